@@ -1,0 +1,160 @@
+"""`cses inspect`: what the reader understands of a market file, and the study block that reads it."""
+
+import json
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cses.errors import InputError
+from storage.market.wording import counted, printable, quoted, toml_value
+
+if TYPE_CHECKING:
+    from storage.market import Reading, Source
+
+_SETTLING = "Settling what the file leaves open"
+
+
+class _Role(StrEnum):
+    price = "price"
+    day_ahead = "day_ahead"
+    renewable = "renewable"
+    load = "load"
+
+
+def _settling(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=_SETTLING, show_default=False)
+
+
+def inspect(
+    path: Annotated[
+        str, typer.Argument(metavar="FILE_OR_GLOB", help="A market file, a URL, or a glob in quotes.")
+    ],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The heading of the values, or its unambiguous start.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows, such as one node. May be repeated."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="The zone of local days and of bare times: Europe/Oslo or -05:00."),
+    ] = None,
+    role: Annotated[
+        _Role, typer.Option(help="What the series is for. It picks an operator's usual column.")
+    ] = _Role.price,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    unit: Annotated[str | None, _settling("UNIT", "The unit of the values: ct/kWh, kW, MWh...")] = None,
+    stamps: Annotated[str | None, _settling("start|end", "Which end of its interval a time marks.")] = None,
+    time_column: Annotated[str | None, _settling("NAME", "The heading of the times.")] = None,
+    date_order: Annotated[str | None, _settling("dmy|mdy|ymd", "How to read 01/02/2024.")] = None,
+    decimal: Annotated[str | None, _settling(".|,", "The decimal mark in 1,234.")] = None,
+    encoding: Annotated[str | None, _settling("NAME", "A legacy code page, such as cp1250.")] = None,
+    sheet: Annotated[str | None, _settling("NAME", "One sheet, file of a zip, or MMS table.")] = None,
+) -> None:
+    """Show how a market file is read, and print the block to paste into a study."""
+    from storage.market import read_series
+
+    source = _source(
+        path=path,
+        column=column,
+        where=_conditions(where or []),
+        timezone=timezone,
+        unit=unit,
+        stamps=stamps,
+        time_column=time_column,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    reading = read_series(source, role.value)
+    text = json.dumps(reading.summary() | {"notes": reading.notes}) if as_json else _describe(reading)
+    terminal = sys.stdout.encoding or "utf-8"
+    print(text.encode(terminal, "backslashreplace").decode(terminal))
+
+
+def price_block(reading_or_source: "Reading | Source") -> str:
+    """The `[data.price]` block of a study that reads this series, ending in a line break."""
+    return _block(reading_or_source, "price")
+
+
+def _block(reading_or_source: "Reading | Source", role: str) -> str:
+    from storage.market import Source
+
+    if isinstance(reading_or_source, Source):
+        source = reading_or_source
+    else:
+        source = reading_or_source.source.model_copy(update={"column": reading_or_source.column})
+    keys = source.model_dump(mode="json", exclude_defaults=True)
+    lines = [f"[data.{role}]", *(f"{key} = {toml_value(value)}" for key, value in keys.items())]
+    if isinstance(source.path, str) and source.path != source.label:
+        lines[1] += "  # add the URL's credentials and query, which are never printed"
+    return "\n".join(lines) + "\n"
+
+
+def _conditions(conditions: list[str]) -> dict[str, str]:
+    where: dict[str, str] = {}
+    for condition in conditions:
+        heading, equals, value = (part.strip() for part in condition.partition("="))
+        if not (heading and equals):
+            raise InputError(f"--where takes COLUMN=VALUE, such as Name=N.Y.C., not {quoted(condition)}.")
+        if where.setdefault(heading, value) != value:
+            raise InputError(f"--where gives {quoted(heading)} two values. A series has one.")
+    return where
+
+
+def _source(**keys: Any) -> "Source":
+    from pydantic import ValidationError
+
+    from storage.market import Source
+
+    try:
+        return Source(**keys)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0])
+        name = "FILE_OR_GLOB" if key == "path" else f"--{key.replace('_', '-')} (`{key}` in a study)"
+        raise InputError(f"{name}: {problem['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _describe(reading: "Reading") -> str:
+    from storage.market.conversion import convert
+
+    about, times = reading.summary(), reading.series.index
+    gaps = "none"
+    if about["gaps"]:
+        gaps = (
+            f"{about['gaps']:,}, of {counted(about['missing_intervals'], 'interval')} in all; the longest is "
+            f"{about['longest_gap_hours']:.4g} h from {about['longest_gap_start']}"
+        )
+    files = [file["name"] for file in reading.files]
+    facts = {
+        "Files": files[0] if len(files) == 1 else f"{len(files):,}, {files[0]} to {files[-1]}",
+        "Layout": reading.layout,
+        "Column": reading.column,
+        "Unit": about["unit"] or "not stated",
+        "Time zone": reading.zone + " (assumed)" * reading.zone_is_assumed,
+        "Step": f"{counted(about['step_minutes'], 'minute')}; the file's times mark the {reading.stamps}",
+        "Span": f"{counted(len(times), 'interval')}, starting from {times[0]} to {times[-1]}",
+        "Gaps": gaps,
+        "Range": f"{about['min']:,.6g} to {about['max']:,.6g}, mean {about['mean']:,.6g}",
+        "Negative": f"{about['negative_share']:.1%} of values",
+    }
+    notes, role = list(reading.notes), reading.role
+    if role == "price" and reading.unit.kind in ("power", "energy"):
+        role = "load"
+        notes.append(
+            "These are not prices. The block is for load; use --role renewable for a plant's output."
+        )
+    else:
+        try:
+            notes += [f"In a study: {note}" for note in convert(reading)[1]]
+        except InputError as error:
+            notes.append(f"A study would be refused: {error}")
+    lines = [f"{name:<11}{printable(fact)}" for name, fact in facts.items()]
+    lines += [f"{'Note':<11}{printable(note)}" for note in notes]
+    advice = "# Paste this into a study. A relative path starts from the study file's folder."
+    return "\n".join([*lines, "", advice, _block(reading, role).rstrip()])

@@ -1,0 +1,70 @@
+"""Everything that a source's path holds: its tables, and the hashes of its files."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cses.errors import InputError
+from storage.market.containers import Unpacker
+from storage.market.limits import Allowance
+from storage.market.locations import is_url, local_files
+from storage.market.source import Source
+from storage.market.table import Table
+from storage.market.typed import read_in_memory
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The files of a source, opened but not interpreted."""
+
+    tables: list[Table]
+    files: list[dict[str, str]]  # the redacted `name` and the `sha256` of each
+    notes: list[str]
+
+
+def read_contents(source: Source) -> Contents:
+    """Open all the files of a source."""
+    if not isinstance(source.path, str):
+        table, digest = read_in_memory(source.path)
+        return Contents(
+            [replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], []
+        )
+    contents = Contents([], [], [])
+    unpacker = Unpacker(source.encoding, contents.notes)
+    for name, data in _files(source.path, contents.notes):
+        try:
+            if not data.strip():
+                raise InputError("The file is empty.")
+            tables = [table for table in unpacker.tables(data) if len(table)]
+            if not tables:
+                raise InputError(
+                    "No rows with a time and a value were found. Cells must be separated by commas, "
+                    "semicolons, tabs or bars."
+                )
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        contents.files.append({"name": name, "sha256": hashlib.sha256(data).hexdigest()})
+        for table in tables:
+            shown = f"{name} ({table.parts[0]})" if len(tables) > 1 else name
+            contents.tables.append(replace(table, files=(shown,), one_of_several=len(tables) > 1))
+    return contents
+
+
+def _files(path: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
+    allowance = Allowance()
+    if is_url(path):
+        from storage.market.download import download
+
+        yield from download(path, allowance, notes)
+        return
+    files = local_files(path)
+    file = Path(path)
+    try:
+        allowance.check(sum(file.stat().st_size for file in files))
+        for file in files:
+            yield file.name, file.read_bytes()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None

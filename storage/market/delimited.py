@@ -1,0 +1,92 @@
+"""Tables from CSV and its kin."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from cses.errors import InputError
+from storage.market.header import HEAD_ROWS, Header, find_header, table_of_columns, table_of_rows
+from storage.market.table import Table
+
+_DELIMITERS = (",", ";", "\t", "|")
+_HEAD_CHARACTERS = 1 << 20
+_MMS_HEADINGS = re.compile(r'\n(?="?I"?[,;\t])')
+
+
+def read_delimited(text: str) -> list[Table]:
+    """The tables of a text file: one, or one for each `I` row of an AEMO MMS report."""
+    if re.match(r"\s*(<[!?a-zA-Z]|[\[{]\s*[\[{\"])", text[:1000]):
+        raise InputError("The file holds HTML, XML or JSON, not a table. Export or save it as CSV or xlsx.")
+    is_report = re.match(r'\s*"?[CI]"?[,;\t]', text[:1000]) and re.search(r'\n"?D"?[,;\t]', text)
+    sections = _MMS_HEADINGS.split(text) if is_report else [text]
+    try:
+        if len(sections) == 1:
+            return [table] if (table := _read_table(text)) else []
+        tables = [
+            table
+            for section in sections
+            if '"I"' in section[:3] or section[:1] == "I"
+            if (table := _read_table(section))
+        ]
+    except (csv.Error, pa.ArrowInvalid) as error:
+        raise InputError(
+            f"The text is not a well-formed table; look for an unclosed quote ({error})."
+        ) from None
+    return [replace(table, parts=(_report_name(table),)) for table in tables]
+
+
+def _report_name(table: Table) -> str:
+    return " ".join(name for name in table.headings[1:3] if not name.startswith("column "))
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _read_table(text: str) -> Table | None:
+    head = "\n".join(text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS])
+    headers = {
+        delimiter: header
+        for delimiter in _DELIMITERS
+        if delimiter in head and (header := find_header(list(_reader(head, delimiter))))
+    }
+    if not headers:
+        return None
+    # A comma also cuts decimal commas, so on equal evidence it gives way.
+    delimiter = max(headers, key=lambda it: (headers[it].evidence, it != ","))
+    header = headers[delimiter]
+    reader = _reader(head, delimiter)
+    list(islice(reader, header.body))
+    body = text[sum(len(line) + 1 for line in head.split("\n")[: reader.line_num]) :]
+    columns = None if f'{delimiter} "' in head else _even_columns(body, delimiter, header)
+    if columns is None:
+        return table_of_rows(header, list(_reader(body, delimiter)), delimiter)
+    return table_of_columns(header, columns, delimiter)
+
+
+def _even_columns(body: str, delimiter: str, header: Header) -> list[pa.ChunkedArray] | None:
+    """The fast path. None if a row of another length than the rest may hold data."""
+
+    def on_uneven_row(row: arrow_csv.InvalidRow) -> str:
+        is_note = row.actual_columns == 1 and not re.match(r'\s*"?\d', row.text)
+        return "skip" if is_note or re.match(r'"?[CT]"?[,;\t]', row.text) else "error"
+
+    names = [str(index) for index in range(header.width)]
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(body.encode(errors="replace")),
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_uneven_row
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return list(cells.columns)

@@ -1,0 +1,227 @@
+"""A study's series, on one time axis and in its units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cses.errors import InputError
+from cses.history import History
+from storage.market.alignment import resample, same_calendar_time
+from storage.market.clock_changes import Seconds, as_index, shown
+from storage.market.contents import Contents, read_contents
+from storage.market.conversion import convert
+from storage.market.gaps import fill_short_gaps, find_gaps
+from storage.market.grid import Grid
+from storage.market.period import choose_period, complete_days, midnight
+from storage.market.reading import Reading, interpret
+from storage.market.source import Source
+from storage.market.stamps import HOUR
+from storage.market.wording import counted, option
+from storage.market.zones import parse_zone
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """The series of a study, and what was done to get them."""
+
+    history: History
+    notes: list[str]  # conversions, filled gaps and assumptions, for the user to see
+    currency: str | None
+    provenance: dict[str, dict[str, Any]]  # by role; plain values only
+
+
+@dataclass(frozen=True)
+class _Series:
+    """One role's series in the study's units, at its own step."""
+
+    reading: Reading
+    grid: Grid  # with short gaps filled
+    notes: list[str]
+
+    @property
+    def span(self) -> str:
+        zone = parse_zone(self.reading.zone)
+        start, end = shown(self.grid.start, zone), shown(self.grid.end, zone)
+        return f"data.{self.reading.role} runs from {start} to {end}"
+
+
+def load_history(
+    sources: Mapping[str, Source],
+    start: date | None = None,
+    end: date | None = None,
+    *,
+    last_days: int | None = None,
+    warm_up_days: int = 28,
+) -> Loaded:
+    """Read the series of each role (price, and any of day_ahead, renewable and load).
+
+    `start` and `end` are the first and last valued day, in the price's zone. Without `end`, it is the
+    last complete day that all series cover. Without `start`, it is `warm_up_days` after their first,
+    or 14 days if that would leave under a week. `last_days` values so many days up to the end instead.
+    """
+    series = _read_all(sources)
+    price = series["price"]
+    zone, step = parse_zone(price.reading.zone), price.grid.step
+    axis_end = price.grid.end
+    if (
+        "day_ahead" in series
+        and sources["day_ahead"].align == "exact"
+        and series["day_ahead"].grid.start < axis_end
+    ):
+        axis_end = max(axis_end, series["day_ahead"].grid.end)
+    axis = np.arange(price.grid.start, axis_end - step + 1, step, dtype=np.int64)
+
+    matched = {role: _matched_times(one, axis) for role, one in series.items()}
+    values = {r: resample(one.grid, matched[r], step, ramp=r == "renewable") for r, one in series.items()}
+    low, high = _common_rows(series, values)
+    covered = complete_days(int(axis[low]), int(axis[high]) + step, zone)
+    first_day, last_day = choose_period(covered, start, end, last_days, warm_up_days)
+    if first_day < covered[0] or last_day > covered[1]:
+        whole = f"{covered[0]} to {covered[1]}" if covered[0] <= covered[1] else "none"
+        raise InputError(
+            f"The period {first_day} to {last_day} is not within the data, whose complete days are {whole}: "
+            f"{'; '.join(one.span for one in series.values())}. Change `period.start` or `period.end`."
+        )
+    first, stop = np.searchsorted(axis, [midnight(first_day, zone), midnight(last_day + timedelta(1), zone)])
+
+    notes, provenance = [], {}
+    for role, one in series.items():
+        valued = matched[role][first:stop]
+        _refuse_long_gaps(one, valued, values[role][first:stop], step)
+        counts = _count_filled(one, valued, step)
+        remarks = [*one.notes, *_gap_notes(one, counts), *_alignment_notes(one, valued, step)]
+        notes += [f"data.{role}: {remark}" for remark in remarks]
+        provenance[role] = one.reading.summary() | counts
+    history = History(as_index(axis, zone).as_unit("ns"), int(first), int(stop), **values)
+    return Loaded(history, notes, price.reading.unit.currency, provenance)
+
+
+def _read_all(sources: Mapping[str, Source]) -> dict[str, _Series]:
+    if "price" not in sources:
+        raise InputError("A study needs `data.price`.")
+    if sources["price"].align != "exact":
+        raise InputError("data.price sets the time axis, so it takes no `align`. Set it on the other series.")
+    opened: dict[object, Contents] = {}  # one file often holds two roles
+    series: dict[str, _Series] = {}
+    for role in sorted(sources, key=lambda role: role != "price"):
+        source = sources[role]
+        place = (source.path, source.encoding) if isinstance(source.path, str) else role
+        try:
+            if place not in opened:
+                opened[place] = read_contents(source)
+            reading = interpret(
+                opened[place], source, role, series["price"].reading.zone if series else "UTC"
+            )
+            grid, notes = convert(reading)
+            if series:
+                _refuse_mismatch(series["price"].reading, reading)
+        except InputError as error:
+            raise InputError(f"data.{role}: {error}") from None
+        series[role] = _Series(reading, fill_short_gaps(grid, source.max_gap_hours), [*reading.notes, *notes])
+    return series
+
+
+def _refuse_mismatch(price: Reading, other: Reading) -> None:
+    if price.zone_is_assumed and not other.zone_is_assumed and other.zone != price.zone:
+        raise InputError(
+            f"Its times are in {other.zone}, but those of data.price state no zone, so the two could be "
+            f"hours apart. Give data.price its zone, as in {option('timezone', other.zone)}."
+        )
+    currencies = {price.unit.currency, other.unit.currency} - {None, "$", "kr"}
+    if other.role == "day_ahead" and len(currencies) > 1 and other.source.scale == price.source.scale:
+        raise InputError(
+            f"It is in {other.unit.currency}, but data.price is in {price.unit.currency}. Choose another "
+            "`column`, or give the exchange rate as `scale`."
+        )
+
+
+def _matched_times(one: _Series, axis: Seconds) -> Seconds:
+    """The time in the series that stands for each interval of the axis."""
+    if one.reading.source.align == "exact":
+        return axis
+    return same_calendar_time(one.grid, parse_zone(one.reading.zone), axis)
+
+
+def _common_rows(series: Mapping[str, _Series], values: Mapping[str, NDArray[np.float64]]) -> tuple[int, int]:
+    """The first and last interval of the span that all series share."""
+    low, high = 0, len(values["price"]) - 1
+    for role, column in values.items():
+        known = np.flatnonzero(np.isfinite(column))
+        if not len(known) or known[0] > high or known[-1] < low:
+            exact = series[role].reading.source.align == "exact"
+            advice = (
+                f' To match another year by month, day and time, set `align = "calendar"` in data.{role}.'
+            )
+            spans = "; ".join(one.span for one in series.values())
+            raise InputError(f"The series do not overlap: {spans}.{advice if exact else ''}")
+        low, high = max(low, int(known[0])), min(high, int(known[-1]))
+    return low, high
+
+
+def _refuse_long_gaps(one: _Series, times: Seconds, values: NDArray[np.float64], step: int) -> None:
+    """`times` and `values` are those of the valued intervals."""
+    unknown = times[np.isnan(values)]
+    if not len(unknown):
+        return
+    grid, role, zone = one.grid, one.reading.role, parse_zone(one.reading.zone)
+    if (outside := (unknown < grid.start) | (unknown + step > grid.end)).any():
+        raise InputError(
+            f"No year of data.{role} has the month, day and time of {shown(unknown[outside][0], zone)}: "
+            f"{one.span}. Change `period.start` or `period.end`."
+        )
+    firsts, lengths = find_gaps(grid.values)
+    met = np.unique(np.searchsorted(grid.start + firsts * grid.step, unknown + step) - 1)
+    longest = met[lengths[met].argmax()]
+    begins, seconds = grid.start + firsts[longest] * grid.step, lengths[longest] * grid.step
+    raise InputError(
+        f"data.{role} has {counted(len(met), 'gap')} longer than {one.reading.source.max_gap_hours:g} h in "
+        f"the valued period. The longest is {seconds / HOUR:.4g} h, from {shown(begins, zone)} to "
+        f"{shown(begins + seconds, zone)}. Supply the data, change the period, or set `max_gap_hours = "
+        f"{math.ceil(seconds / HOUR)}` in data.{role} to repeat the value before each gap."
+    )
+
+
+def _count_filled(one: _Series, valued: Seconds, step: int) -> dict[str, int]:
+    """Counts of the series' own intervals."""
+    filled = np.isnan(one.reading.grid.values) & np.isfinite(one.grid.values)
+    starts, valued = one.grid.starts[filled], np.sort(valued)
+    meets = np.searchsorted(valued, starts + one.grid.step) > np.searchsorted(valued, starts - step, "right")
+    return {
+        "filled_intervals": int(filled.sum()),
+        "filled_intervals_in_period": int(meets.sum()),
+        "unfilled_intervals": int(np.isnan(one.grid.values).sum()),
+    }
+
+
+def _gap_notes(one: _Series, counts: Mapping[str, int]) -> list[str]:
+    notes, limit = [], one.reading.source.max_gap_hours
+    if filled := counts["filled_intervals"]:
+        notes.append(
+            f"Filled {counted(filled, 'missing interval')} ({counts['filled_intervals_in_period']:,} in the "
+            f"valued period) with the value before, in gaps of up to {limit:g} h."
+        )
+    if unfilled := counts["unfilled_intervals"]:
+        notes.append(
+            f"Left {counted(unfilled, 'interval')} unknown, in gaps over {limit:g} h outside the valued "
+            "period."
+        )
+    return notes
+
+
+def _alignment_notes(one: _Series, valued: Seconds, step: int) -> list[str]:
+    notes = []
+    if one.grid.step != step:
+        coarser = "Interpolated" if one.reading.role == "renewable" else "Held"
+        verb = "Averaged" if one.grid.step < step else coarser
+        notes.append(f"{verb} from {one.grid.step // 60}-minute to {step // 60}-minute steps.")
+    if one.reading.source.align == "calendar":
+        years = as_index(valued, parse_zone(one.reading.zone)).year.unique()
+        notes.append(
+            f"Matched by month, day and time; the valued period uses {' and '.join(map(str, years))}."
+        )
+    return notes

@@ -1,0 +1,216 @@
+"""One series as it was understood."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from cses.errors import InputError
+from storage.market.clock_changes import as_index, shown
+from storage.market.contents import Contents, read_contents
+from storage.market.duplicates import merge
+from storage.market.gaps import find_gaps
+from storage.market.grid import Grid, Spans, spans_of, to_grid
+from storage.market.layouts import PLAIN, columns_like, recognise
+from storage.market.records import Records, read_records
+from storage.market.source import PRICE_ROLES, Role, Source
+from storage.market.stamps import HOUR, is_stamp
+from storage.market.table import Table, key, stack
+from storage.market.units import Unit, unit_in_title
+from storage.market.wording import counted, listed, option, quoted
+from storage.market.zones import parse_zone
+
+_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, 99999.0, 999999.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A series on evenly spaced intervals, in its file's own unit, with nothing filled or scaled."""
+
+    source: Source
+    role: str
+    layout: str
+    column: str
+    unit: Unit
+    zone: str  # of local days
+    zone_is_assumed: bool
+    stamps: str  # whether the file's times marked the "start" or the "end" of intervals
+    grid: Grid
+    hourly_rate: Grid | None  # for an energy per interval, that energy per hour
+    files: list[dict[str, str]]  # the redacted `name` and the `sha256` of each
+    notes: list[str]
+
+    @cached_property
+    def series(self) -> pd.Series:
+        """The values by the start of their interval; NaN in gaps."""
+        return pd.Series(
+            self.grid.values, as_index(self.grid.starts, parse_zone(self.zone)), name=self.column
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What was understood, as plain values. Times are ISO 8601 in UTC."""
+        grid = self.grid
+        known = grid.values[np.isfinite(grid.values)]
+        firsts, lengths = find_gaps(grid.values)
+
+        def utc(seconds: int) -> str:
+            return f"{np.datetime64(int(seconds), 's')}Z"
+
+        return {
+            "files": self.files,
+            "layout": self.layout,
+            "column": self.column,
+            "unit": self.unit.name or None,
+            "currency": self.unit.currency,
+            "timezone": self.zone,
+            "timezone_assumed": self.zone_is_assumed,
+            "stamps": self.stamps,
+            "step_minutes": grid.step // 60,
+            "intervals": len(grid.values),
+            "start": utc(grid.start),
+            "end": utc(grid.end),
+            "gaps": len(lengths),
+            "missing_intervals": int(lengths.sum()),
+            "longest_gap_hours": float(lengths.max(initial=0) * grid.step / HOUR),
+            "longest_gap_start": utc(grid.start + grid.step * firsts[lengths.argmax()])
+            if len(firsts)
+            else None,
+            "first": float(known[0]),
+            "last": float(known[-1]),
+            "mean": float(known.mean()),
+            "min": float(known.min()),
+            "max": float(known.max()),
+            "negative_share": float((known < 0).mean()),
+        }
+
+
+def read_series(source: Source, role: str = "price") -> Reading:
+    """Read one series. The role (price, day_ahead, renewable or load) picks an operator's usual column."""
+    return interpret(read_contents(source), source, role)
+
+
+def interpret(contents: Contents, source: Source, role: str, assumed_zone: str = "UTC") -> Reading:
+    """The series within files that are already open."""
+    if role not in get_args(Role):
+        raise InputError(f"The role {quoted(role)} is not one of {listed(get_args(Role))}.")
+    name = contents.files[0]["name"] if len(contents.files) == 1 else source.label
+    try:
+        groups = [read_records(t, source, role, assumed_zone) for t in _tables(contents.tables, source, role)]
+        _refuse_mixture(groups)
+        first = groups[0]
+        notes = [*contents.notes, *(note for group in groups for note in group.notes)]
+        zone = parse_zone(first.zone)
+        instants, lengths, values = merge(groups, notes)
+        spans = spans_of(instants, lengths, first.at_end)
+        grid = to_grid(spans, values, zone)
+        rate = to_grid(spans, values * HOUR / spans.resolution, zone) if first.unit.kind == "energy" else None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    reading = Reading(
+        source=source,
+        role=role,
+        layout=first.layout.name,
+        column=first.table.headings[first.column],
+        unit=first.unit,
+        zone=first.zone,
+        zone_is_assumed=first.zone_is_assumed,
+        stamps="end" if first.at_end else "start",
+        grid=grid,
+        hourly_rate=rate,
+        files=contents.files,
+        notes=[],
+    )
+    return replace(reading, notes=list(dict.fromkeys([*notes, *_remarks(reading, spans, values)])))
+
+
+def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
+    """The tables that hold the series, with those alike stacked."""
+    if source.sheet is not None:
+        parts = list(dict.fromkeys(table.parts[0] for table in tables if table.parts[0]))
+        tables = [table for table in tables if table.parts[0].casefold() == source.sheet.casefold()]
+        if not tables:
+            advice = (
+                f"Choose from {listed(parts)}, as in {option('sheet', parts[0])}"
+                if parts
+                else "Remove `sheet` (`--sheet`)"
+            )
+            raise InputError(f"No sheet with data is called {quoted(source.sheet)}. {advice}.")
+    alike = defaultdict(list)
+    for table in tables:
+        # Not by key alone, which drops the signs of currencies.
+        names = tuple(heading.casefold() for heading in table.headings)
+        alike[names, table.captions, table.delimiter, table.zone, unit_in_title(table.title)].append(table)
+    stacked = [stack(group) for group in alike.values()]
+
+    def has_dates(table: Table) -> bool:
+        return any(is_stamp(cell) for sample in table.samples for cell in sample[:5])
+
+    def has_column(table: Table) -> bool:
+        if source.column is not None:
+            return bool(table.matching(source.column))
+        return bool(columns_like(recognise(table.keys).columns.get(role), table.keys))
+
+    for test in (has_dates, has_column):
+        if len(stacked) > 1 and any(map(test, stacked)):
+            stacked = [table for table in stacked if test(table) or not table.one_of_several]
+    return stacked
+
+
+def _refuse_mixture(groups: list[Records]) -> None:
+    """Tables with different headings are one series only if they hold the same thing."""
+
+    def traits(group: Records) -> dict[str, object]:
+        column = key(group.table.headings[group.column]) if group.layout is PLAIN else group.layout.name
+        return {
+            "value column": column,
+            "unit": group.unit,
+            "marking of intervals": group.at_end,
+            "time zone": group.zone_is_assumed,
+        }
+
+    first = groups[0]
+    for other in groups[1:]:
+        for trait, value in traits(other).items():
+            if value != traits(first)[trait]:
+                part = first.table.parts[0]
+                advice = (
+                    f"Choose one, as in {option('sheet', part)}" if part else "Narrow the path to one kind"
+                )
+                raise InputError(
+                    f"{first.table.files[0]} and {other.table.files[0]} differ in their {trait}. {advice}."
+                )
+
+
+def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
+    """What was done to the rows to put them on one grid, and what looks odd among them."""
+    grid, zone, notes = reading.grid, parse_zone(reading.zone), []
+    known = np.flatnonzero(np.isfinite(values))
+    if outside := len(values) - (known[-1] - known[0] + 1):
+        notes.append(
+            f"Left out {counted(outside, 'row')} with no value, before the first value or after the last."
+        )
+    resolution = spans.resolution[known]
+    if len(changes := np.flatnonzero(np.diff(resolution))):
+        at = changes[0] + 1
+        notes.append(
+            f"The step changes {counted(len(changes), 'time')}, first from {resolution[at - 1] // 60} to "
+            f"{resolution[at] // 60} minutes at {shown(spans.starts[known[at]], zone)}. Longer intervals "
+            f"are held at {grid.step // 60}-minute steps."
+        )
+    if off_grid := int(np.count_nonzero((spans.starts[known] - grid.start) % grid.step)):
+        notes.append(
+            f"{counted(off_grid, 'row')} off the {grid.step // 60}-minute grid: values are weighted by "
+            "duration."
+        )
+    if len(odd := np.flatnonzero(np.isin(values, _PLACEHOLDERS))):
+        notes.append(
+            f"{counted(len(odd), 'value')} such as {values[odd[0]]:g} at "
+            f"{shown(spans.starts[odd[0]], zone)} may stand for missing data, but will be used as written. "
+            "Empty such cells to leave gaps."
+        )
+    if reading.role in PRICE_ROLES and not reading.unit.kind and np.quantile(np.abs(values[known]), 0.9) < 2:
+        notes.append(f"These look like prices per kWh. If they are, set {option('unit', 'EUR/kWh')}.")
+    return notes

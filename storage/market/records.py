@@ -1,0 +1,243 @@
+"""One table's rows as instants and values."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cses.errors import InputError
+from storage.market.clock_changes import Seconds, localise, shown, zone_of_offsets
+from storage.market.layouts import PLAIN, Layout, columns_like, recognise
+from storage.market.numbers import Numbers, parse_numbers, proven_mark
+from storage.market.selection import refuse_several_nodes, select_rows, value_column
+from storage.market.source import PRICE_ROLES, Source
+from storage.market.stamps import DAY, HOUR, Stamps
+from storage.market.table import Table, distinct
+from storage.market.time_columns import Times, read_times
+from storage.market.units import Unit, combine, parse_unit, unit_in_title
+from storage.market.wording import counted, listed, option, quoted
+from storage.market.zones import offset_name, parse_zone
+
+
+@dataclass(frozen=True)
+class Records:
+    """The rows of the series, in file order."""
+
+    table: Table
+    layout: Layout
+    column: int
+    time_columns: list[int]
+    instants: Seconds  # since 1970 in UTC
+    lengths: NDArray[np.float64]  # seconds, where the file states them
+    values: NDArray[np.float64]
+    at_end: bool  # the instants are the ends of intervals
+    zone: str  # of local days
+    zone_is_assumed: bool
+    unit: Unit
+    notes: list[str]
+
+
+def read_records(table: Table, source: Source, role: str, assumed_zone: str) -> Records:
+    """Interpret a table. `assumed_zone` is for times whose zone nothing states."""
+    notes: list[str] = []
+    layout = recognise(table.keys)
+    table = select_rows(table, layout, source.where)
+    times = read_times(table, layout, source)
+    timed = np.isfinite(times.stamps.wall)
+    column = value_column(table.keep(timed), layout, source, role, times.columns)
+    _check_untimed_rows(table, times, column, timed, notes)
+    table, times = table.keep(timed), replace(times, stamps=_keep(times.stamps, timed))
+    if not source.where:
+        refuse_several_nodes(table, [column, *times.columns])
+
+    numbers = _read_values(table, layout, source, column, times)
+    at_end = _marks_end(times, layout, source)
+    clock = _clock_zone(table, times, layout, source, notes)
+    instants = _instants(table, times.stamps, clock or assumed_zone, at_end, numbers.values)
+    real = np.isfinite(instants)
+    zone_is_assumed = clock is None and bool(np.isnan(times.stamps.offset).any())
+    if zone_is_assumed:
+        notes.append(
+            f"The times state no zone, so they are taken as {assumed_zone}. If they are on another clock, "
+            f"set {option('timezone', 'Europe/Berlin')}."
+        )
+    zone = source.timezone or layout.zone or table.zone or (assumed_zone if zone_is_assumed else clock)
+    if zone is None or (zone == "UTC" and not source.timezone and not zone_is_assumed):
+        zone = _zone_of_days(times.stamps, instants, role, notes)
+    return Records(
+        table=table.keep(real),
+        layout=layout,
+        column=column,
+        time_columns=times.columns,
+        instants=instants[real].astype(np.int64),
+        lengths=times.stamps.length[real],
+        values=numbers.values[real],
+        at_end=at_end,
+        zone=zone,
+        zone_is_assumed=zone_is_assumed,
+        unit=_unit(table, layout, source, role, column, numbers.unit),
+        notes=notes,
+    )
+
+
+def _keep(stamps: Stamps, rows: NDArray[np.bool_]) -> Stamps:
+    return Stamps(stamps.wall[rows], stamps.offset[rows], stamps.repeated[rows], stamps.length[rows])
+
+
+def _place(table: Table, row: int, times: Times) -> str:
+    """A row as the user can find it."""
+    text = quoted(" ".join(table.cell(row, column) for column in dict.fromkeys(times.columns)).strip())
+    return f"{text} in {table.files[table.origin[row]]}" if len(table.files) > 1 else text
+
+
+def _check_untimed_rows(
+    table: Table, times: Times, column: int, timed: NDArray[np.bool_], notes: list[str]
+) -> None:
+    """Empty rows, repeated headings and totals under the data may go. A value with a bad time may not."""
+    if timed.all():
+        return
+    last_timed = np.zeros(len(table.files), int)
+    np.maximum.at(last_timed, table.origin[timed], np.flatnonzero(timed))
+    texts, codes = distinct(table.column(column))
+    valued = np.array([bool(re.search(r"\d", text)) and text != table.headings[column] for text in texts])
+    rows = np.flatnonzero(~timed & valued[codes])
+    for row in rows.tolist():
+        if row < last_timed[table.origin[row]] or table.cell(row, times.columns[0])[:1].isdigit():
+            raise InputError(
+                f"The time {_place(table, row, times)}, beside the value {quoted(table.cell(row, column))}, "
+                "cannot be read. Correct it, or remove the row."
+            )
+    if len(rows):
+        notes.append(f"Left out {counted(len(rows), 'row')} with no time under the data, such as a total.")
+
+
+def _read_values(table: Table, layout: Layout, source: Source, column: int, times: Times) -> Numbers:
+    def mark_from_context() -> str | None:
+        others = [c for c in range(len(table.headings)) if c not in times.columns]
+        proven = proven_mark([cell for c in others for cell in table.samples[c]])
+        if proven or layout.decimal:
+            return proven or layout.decimal
+        # Between commas, points are decimal marks; a quoted comma could be either.
+        has_commas = any("," in text for text in distinct(table.column(column))[0])
+        return "." if table.delimiter == "," and not has_commas else None
+
+    stated = source.decimal or ("." if table.typed else None)
+    numbers = parse_numbers(table.column(column), stated, mark_from_context)
+    heading = quoted(table.headings[column])
+    if numbers.unreadable.any():
+        row = int(numbers.unreadable.argmax())
+        under = f' with the decimal mark "{source.decimal}"' if source.decimal else ""
+        raise InputError(
+            f"{quoted(table.cell(row, column))} under {heading} at {_place(table, row, times)} is not a "
+            f"finite number{under}. Correct the cell, or empty it to leave a gap."
+        )
+    if np.isnan(numbers.values).all():
+        raise InputError(f"The column {heading} has no values. Choose another with `column` (`--column`).")
+    return numbers
+
+
+def _marks_end(times: Times, layout: Layout, source: Source) -> bool:
+    marks = source.stamps or times.marks or layout.stamps
+    if marks in ("start", "end") or (marks is None and layout is not PLAIN):
+        return marks == "end"
+    wall = np.unique(times.stamps.wall)
+    step = np.median(np.diff(wall)) if len(wall) > 1 else DAY
+    if marks:
+        return bool(step < HOUR)
+    if (
+        wall[0] % DAY == step
+        and wall[-1] % DAY == 0
+        and not np.array_equal(times.stamps.offset, 0 * times.stamps.wall)
+    ):
+        raise InputError(
+            f"The times run from {shown(wall[0])} to {shown(wall[-1])}, as if each marked the end of its "
+            f'interval, but no heading says so. Choose "start" or "end", as in {option("stamps", "end")}.'
+        )
+    return False
+
+
+def _clock_zone(table: Table, times: Times, layout: Layout, source: Source, notes: list[str]) -> str | None:
+    """The zone of times that carry no offset."""
+    # A person's "CET" may or may not keep summer time, so there the user has the last word.
+    known = (
+        times.zone if times.zone == "UTC" else (times.zone or layout.zone) if layout is not PLAIN else None
+    )
+    if known and source.timezone not in (None, known, layout.zone):
+        notes.append(f"The file's times are in {known}; timezone {source.timezone} sets only the local days.")
+    return known or source.timezone or times.zone
+
+
+def _instants(
+    table: Table, stamps: Stamps, zone: str, at_end: bool, values: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    instants = stamps.wall - stamps.offset
+    local = np.isnan(instants)
+    if local.any():
+        wall = stamps.wall[local].astype(np.int64)
+        instants[local] = localise(
+            wall,
+            parse_zone(zone),
+            at_end=at_end,
+            repeated=stamps.repeated[local],
+            values=values[local],
+            origin=table.origin[local],
+        )
+    skipped = np.isnan(instants) & np.isfinite(values)
+    if skipped.any():
+        row = int(skipped.argmax())
+        standard = offset_name(
+            int(np.nanmin(stamps.wall - instants)) if np.isfinite(instants).any() else HOUR
+        )
+        raise InputError(
+            f"There is a value for {shown(stamps.wall[row])}, a time that the clock skips in {zone}. If the "
+            f"file keeps one offset all year, give it, as in {option('timezone', standard)}; if not, remove "
+            "the row."
+        )
+    return instants
+
+
+def _zone_of_days(stamps: Stamps, instants: NDArray[np.float64], role: str, notes: list[str]) -> str:
+    """The zone of local days, when only the times' own offsets tell of one."""
+    stated = np.isfinite(stamps.offset)
+    offsets = stamps.offset[stated].astype(np.int64)
+    zone = zone_of_offsets(instants[stated].astype(np.int64), offsets) if stated.any() else "UTC"
+    if role == "price" and (zone is None or zone == "UTC" or "/" in zone):
+        cause = (
+            "whose offsets the times have" if zone and zone != "UTC" else "as the file names no local zone"
+        )
+        notes.append(
+            f"Days follow {zone or 'UTC'}, {cause}. To change that, set "
+            f"{option('timezone', 'Europe/Berlin')}."
+        )
+    return zone or "UTC"
+
+
+def _unit(table: Table, layout: Layout, source: Source, role: str, column: int, beside_numbers: str) -> Unit:
+    if source.unit is not None:
+        unit = parse_unit(source.unit)
+        if not unit.kind:
+            raise InputError(
+                f"The unit {quoted(source.unit)} is not known. Give money per kWh or MWh, a power (kW, MW, "
+                f"GW) or an energy per interval (kWh, MWh), as in {option('unit', 'ct/kWh')}."
+            )
+        return combine([unit], layout.currency)
+    texts = [table.caption(column), beside_numbers]
+    for labels in columns_like("units?|uom|einheit|currency|measureunit", table.keys):
+        found = [text for text in distinct(table.column(labels))[0] if parse_unit(text) != Unit()]
+        if len({parse_unit(text) for text in found}) > 1:
+            heading = table.headings[labels]
+            raise InputError(
+                f"The rows are in several units ({listed(found)}). Choose one, as in "
+                f"{option('where', {heading: found[0]})}."
+            )
+        texts += found[:1]
+    stated = [parse_unit(text) for text in (table.headings[column], *texts)]
+    usual = [
+        parse_unit(text) for like, text in layout.units.items() if re.fullmatch(like, table.keys[column])
+    ]
+    # CAISO heads its prices "MW": the operator's kind of unit outranks a heading of another kind.
+    stated = [unit for unit in stated if not (usual and usual[0].kind == "price" and unit.kind == "power")]
+    title = unit_in_title(table.title)
+    fits_role = (title.kind in ("price", None)) == (role in PRICE_ROLES)
+    return combine([*stated, *usual, *[title] * fits_role], layout.currency)

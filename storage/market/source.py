@@ -1,0 +1,125 @@
+"""The keys of a study's `[data.*]` block."""
+
+import os
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_serializer, field_validator
+
+from storage.market.locations import is_url, local_files, redact
+from storage.market.zones import parse_zone
+
+Role = Literal["price", "day_ahead", "renewable", "load"]
+PRICE_ROLES = ("price", "day_ahead")
+
+
+class Source(BaseModel):
+    """Where one series is, and what its file leaves open."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True, allow_inf_nan=False)
+
+    path: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
+        description="A file, glob or URL. From Python, also a pandas Series or an xarray DataArray over time."
+    )
+    column: str | None = Field(
+        default=None, description="The heading of the values, or its unambiguous start."
+    )
+    where: dict[str, str] = Field(
+        default_factory=dict, description="Keep only the rows with these values, as heading = value."
+    )
+    timezone: str | None = Field(
+        default=None,
+        description='The zone of local days, and of times that state none: an IANA name or "-05:00".',
+    )
+    scale: float = Field(
+        default=1.0, description="Multiplies the values, after they are converted to currency/MWh or MW."
+    )
+    align: Literal["exact", "calendar"] = Field(
+        default="exact", description='"calendar" matches another year by month, day and time.'
+    )
+    unit: str | None = Field(
+        default=None,
+        description='The unit of the values in the file, such as "ct/kWh", "kW" or "MWh" (per interval).',
+    )
+    max_gap_hours: float = Field(
+        default=3.0, ge=0, description="The longest gap that is filled with the value before it, in hours."
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a row's time marks the start or the end of its interval."
+    )
+    time_column: str | None = Field(
+        default=None, description="The heading of the times, where several columns hold times."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="The order of day, month and year in a date such as 01/02/2024."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark in a number such as 1,234."
+    )
+    encoding: str | None = Field(
+        default=None, description='The code page of a text file that is not Unicode, such as "cp1250".'
+    )
+    sheet: str | None = Field(
+        default=None, description="The one sheet of a workbook, file of a zip or table of an MMS report."
+    )
+
+    def check_exists(self) -> None:
+        """Refuse a missing local file or an empty glob. Nothing is read, and a URL is not contacted."""
+        if isinstance(self.path, str) and not is_url(self.path):
+            local_files(self.path)
+
+    @property
+    def label(self) -> str:
+        """The path as it may be shown and stored."""
+        if isinstance(self.path, str):
+            return redact(self.path)
+        return f"<{type(self.path).__name__} of {self.path.size} values>"
+
+    @field_validator("path")
+    @classmethod
+    def _check_path(cls, path: Any) -> Any:
+        if isinstance(path, os.PathLike):
+            return os.fspath(path)
+        # By class name, because importing pandas and xarray here would slow every command.
+        in_memory = any(kind.__name__ in ("Series", "DataArray") for kind in type(path).__mro__)
+        if in_memory or (isinstance(path, str) and path.strip()):
+            return path
+        raise ValueError("must be a file, glob or URL, a pandas Series or an xarray DataArray")
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _where_as_text(cls, where: Any) -> Any:
+        if not isinstance(where, dict):
+            return where
+        return {key: str(value) if isinstance(value, int | float) else value for key, value in where.items()}
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("must not be zero")
+        return scale
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"{name!r} is not a text encoding; one example is 'cp1252'") from None
+        return name
+
+    @field_serializer("path", when_used="json")
+    def _dump_path(self, path: Any) -> str:
+        return self.label
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        for name, value in super().__repr_args__():
+            yield name, self.label if name == "path" else value

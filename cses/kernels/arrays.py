@@ -1,0 +1,79 @@
+"""The plain arrays and numbers that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+PRICE_TAKER, ARBITRAGE, WELFARE = range(3)
+UNLIMITED = 1e100  # stands for infinity, and can be multiplied by zero
+
+# What a solver adds up along its policy, beside the value.
+NO_TALLY = 0
+TALLY = 1  # welfare, and the price-impact term: k z²/Δ for a price taker, R - z R'(z) otherwise
+TALLY_FIXED_POWER = 2  # in the second place instead: C U'(C), with the MW limits held
+
+
+class Stages(NamedTuple):
+    """The uncertainty of T stages: K Markov states, each with S price outcomes, and R outputs.
+
+    Independent prices have K = 1. A plain Markov chain has S = 1.
+    """
+
+    price: Floats  # (T, K, S) currency/MWh
+    price_weight: Floats  # (T, K, S) probability, given the state
+    impact: Floats  # (T, K, S) k, in currency/MWh per MW
+    state_weight: Floats  # (T, K) probability
+    transitions: Floats  # (any, K, K)
+    transition_at: Integers  # (T,) the matrix that leads from each stage to the next
+    output: Floats  # (T, R) MW
+    output_weight: Floats  # (T, R)
+    max_load: Floats  # (T,) MW
+
+
+class Terms(NamedTuple):
+    """All that does not change from stage to stage."""
+
+    stage_hours: float
+    capacity: float  # MWh, above zero
+    charge_efficiency: float
+    discharge_efficiency: float
+    charge_power: float  # MW at the grid, or UNLIMITED
+    discharge_power: float
+    cycling_cost: float  # currency per MWh sold
+    initial_soc: float
+    final_soc: float
+    elasticity: float  # b, in MW per currency/MWh
+    objective: int
+    ends_equal: bool
+    bounded: bool
+
+    @property
+    def largest_moves(self) -> tuple[float, float]:
+        """The most MWh by which one stage can raise and lower the level."""
+        rise = self.charge_power * self.stage_hours * self.charge_efficiency
+        fall = self.discharge_power * self.stage_hours / self.discharge_efficiency
+        return min(rise, self.capacity), min(fall, self.capacity)
+
+
+class Views(NamedTuple):
+    """For each stage, the M blends of B Markov states whose value curves a solver keeps."""
+
+    state: Integers  # (T, M, B)
+    weight: Floats  # (T, M, B)
+
+
+class Path(NamedTuple):
+    """What happened, stage by stage."""
+
+    price: Floats  # currency/MWh, before the store acts
+    impact: Floats  # k, in currency/MWh per MW
+    output: Floats  # MW
+    max_load: Floats  # MW
+
+
+NO_VIEWS = Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0)))
+NO_CURVES = np.zeros((0, 0, 0, 0))

@@ -1,0 +1,231 @@
+"""Eight floats at a time, for numba.
+
+LLVM does not vectorise a loop that looks values up in a table. These types let a kernel spell the
+vector code out. Each operation is one instruction on AVX-512, and a few on other processors.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic as _numba_intrinsic
+from numba.extending import models, overload, register_model
+
+from cses.kernels.jit import helper
+
+LANES = 8
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_INT32 = ir.IntType(32)
+_FLAGS = ("nnan", "nsz", "contract")
+
+Lanes = Any  # a vector or a mask; either exists in compiled code only
+Emit = Callable[..., Any]
+
+
+class _LaneType(types.Type):
+    def __init__(self, name: str, element: str) -> None:
+        self.element = element
+        super().__init__(name)
+
+
+@register_model(_LaneType)
+class _LaneModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lane_type: _LaneType) -> None:
+        is_mask = lane_type.element == "bool"
+        super().__init__(manager, lane_type, ir.VectorType(ir.IntType(1), LANES) if is_mask else _FLOATS)
+
+
+_VECTOR = _LaneType("cses_vector", "float")
+_MASK = _LaneType("cses_mask", "bool")
+
+
+def _intrinsic(definition: Emit) -> Emit:
+    return cast(Emit, _numba_intrinsic(definition))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), lanes))
+
+
+def _lanewise(result: Any, operands: tuple[Any, ...], emit: Emit) -> Any:
+    """Type an intrinsic whose scalar operands are spread over all lanes before `emit` sees them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        spread = []
+        for value, kind in zip(values, signature.args, strict=True):
+            if not isinstance(kind, _LaneType):
+                number = context.cast(builder, value, kind, types.float64)
+                one = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, _INT32(0))
+                value = _shuffle(builder, one, one, [0] * LANES)
+            spread.append(value)
+        return emit(builder, *spread)
+
+    return result(*operands), generate
+
+
+def _binary(result: Any, emit: Emit) -> Emit:
+    @_intrinsic
+    def apply(context: Any, left: Any, right: Any) -> Any:
+        return _lanewise(result, (left, right), emit)
+
+    return apply
+
+
+def _overload(operation: Emit, result: Any, emit: Emit) -> None:
+    apply = _binary(result, emit)
+
+    def implement(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
+    @overload(operation, jit_options={"forceinline": True, "no_cfunc_wrapper": True})
+    def choose(left: Any, right: Any) -> Any:
+        return implement if _VECTOR in (left, right) else None
+
+
+def _least(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+_overload(operator.add, _VECTOR, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+_overload(operator.sub, _VECTOR, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+_overload(operator.mul, _VECTOR, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_overload(operator.truediv, _VECTOR, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
+_overload(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_overload(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+minimum = _binary(_VECTOR, _least)
+maximum = _binary(_VECTOR, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@_intrinsic
+def spread(context: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _lanewise(_VECTOR, (number,), lambda builder, vector: vector)
+
+
+@_intrinsic
+def lane_numbers(context: Any) -> Any:
+    """0, 1, ... 7."""
+    return _lanewise(_VECTOR, (), lambda builder: ir.Constant(_FLOATS, [float(i) for i in range(LANES)]))
+
+
+@_intrinsic
+def where(context: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Like `numpy.where`."""
+    return _lanewise(_VECTOR, (mask, chosen, other), lambda builder, *values: builder.select(*values))
+
+
+@_intrinsic
+def floor(context: Any, vector: Any) -> Any:
+    """Each lane rounded down."""
+    return _lanewise(_VECTOR, (vector,), lambda builder, v: _call(builder, f"llvm.floor.v{LANES}f64", v))
+
+
+@_intrinsic
+def count(context: Any, mask: Any) -> Any:
+    """The number of true lanes."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        bits = builder.zext(builder.bitcast(lanes, ir.IntType(LANES)), ir.IntType(64))
+        return _call(builder, "llvm.ctpop.i64", bits)
+
+    return _lanewise(types.int64, (mask,), emit)
+
+
+@_intrinsic
+def first(context: Any, vector: Any) -> Any:
+    """The first lane."""
+    return _lanewise(types.float64, (vector,), lambda builder, v: builder.extract_element(v, _INT32(0)))
+
+
+@_intrinsic
+def last(context: Any, vector: Any) -> Any:
+    """The last lane."""
+    return _lanewise(
+        types.float64, (vector,), lambda builder, v: builder.extract_element(v, _INT32(LANES - 1))
+    )
+
+
+@_intrinsic
+def running_minimum(context: Any, vector: Any) -> Any:
+    """Each lane's minimum with the lanes before it."""
+
+    def emit(builder: Any, least: Any) -> Any:
+        for shift in (1, 2, 4):
+            earlier = _shuffle(builder, least, least, [max(i - shift, 0) for i in range(LANES)])
+            least = _least(builder, least, earlier)
+        return least
+
+    return _lanewise(_VECTOR, (vector,), emit)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
+    ]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+@_intrinsic
+def load(context: Any, array: Any, index: Any) -> Any:
+    """Eight floats along the last axis of a contiguous array, from the index tuple on. Unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), typ=_FLOATS, align=8)
+
+    return _VECTOR(array, index), generate
+
+
+@_intrinsic
+def pick(context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """`load(array, index)[lanes]`, where `lanes` holds whole numbers from 0 to 7."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        if "+avx512dq" in context.codegen().magic_tuple()[2]:
+            positions = builder.fptosi(values[2], ir.VectorType(ir.IntType(64), LANES))
+            return _call(
+                builder,
+                "llvm.x86.avx512.permvar.df.512",
+                builder.load(address, typ=_FLOATS, align=8),
+                positions,
+            )
+        positions, picked = (
+            builder.fptosi(values[2], ir.VectorType(_INT32, LANES)),
+            ir.Constant(_FLOATS, ir.Undefined),
+        )
+        start = builder.bitcast(address, ir.DoubleType().as_pointer())
+        for i in map(_INT32, range(LANES)):
+            item = builder.load(builder.gep(start, [builder.extract_element(positions, i)]))
+            picked = builder.insert_element(picked, item, i)
+        return picked
+
+    return _VECTOR(array, index, lanes), generate
+
+
+@_intrinsic
+def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, index, vector), generate
+
+
+@helper
+def clip(lanes: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """Like `numpy.clip`."""
+    return minimum(maximum(lanes, low), high)

@@ -1,0 +1,267 @@
+"""One stage of the analytical method: Theorem 1 and Corollary 1, for eight levels at a time.
+
+From level x the best next level y is where g(y) meets the stage's marginal reward. As x rises by
+one cell, y rises by at most one. So eight neighbouring levels land in eight neighbouring cells,
+which one vector holds, and each block starts where the last one ended: O(N) for an outcome.
+
+Each block makes three short passes over the outcomes. One long pass waits on its own results.
+"""
+
+from typing import NamedTuple
+
+from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, TALLY_FIXED_POWER, UNLIMITED, Floats, Integers, Terms
+from cses.kernels.curve import (
+    GAIN,
+    IMPACT,
+    MARGINAL,
+    SNAP,
+    VALUE,
+    Cells,
+    Grid,
+    Span,
+    crossing,
+    evaluate,
+    fit,
+)
+from cses.kernels.jit import helper
+from cses.kernels.reward import Line, Outcome, bound_relief, is_kinked, listed, marginal_at, marginal_line
+from cses.kernels.simd import (
+    LANES,
+    Lanes,
+    clip,
+    count,
+    floor,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    pick,
+    spread,
+    store,
+    where,
+)
+
+SHAPE_ROWS = len(Cells._fields)
+_CELL, _TARGET = 0, LANES  # what a block has found for an outcome so far
+FOUND_LENGTH = 2 * LANES
+
+
+class Stage(NamedTuple):
+    """One stage's inputs and working space."""
+
+    ahead: Floats  # (K, rows, knots) expected after the stage
+    shapes: Floats  # (K, SHAPE_ROWS, knots)
+    outcomes: Floats  # (K, outcomes, 8)
+    start: Integers  # (K, outcomes) the first of the eight cells in reach
+    found: Floats  # (K, outcomes, FOUND_LENGTH)
+    terms: Terms
+    grid: Grid
+    there: Span  # feasible after the stage
+    max_load: float
+    tally: int
+
+
+class Block(NamedTuple):
+    """Eight levels, and the levels nearest to, furthest below and furthest above each in reach."""
+
+    knot: int
+    level: Lanes
+    stay: Lanes
+    lowest: Lanes
+    highest: Lanes
+
+
+@helper
+def meet(cells: Cells, line: Line, rise: Lanes, terms: Terms, ramps: bool) -> Lanes:
+    """The share of each cell, whose left knot is `rise` above the level, at which g meets the line."""
+    share = crossing(cells, line.first + line.bend * rise, line.bend, ramps)
+    if is_kinked(terms):
+        edge = line.floor + line.steep * rise
+        share = clip(
+            share,
+            crossing(cells, edge + line.span, line.steep, ramps),
+            crossing(cells, edge, line.steep, ramps),
+        )
+    return clip(share, 0.0, 1.0)
+
+
+@helper
+def _fit_shapes(stage: Stage) -> bool:
+    """Fit all cells, and say whether any ramp is narrower than a whole cell."""
+    there, knots, narrow = stage.there, stage.ahead, 0
+    for state in range(knots.shape[0]):
+        for j in range(there.first, there.last + 1, LANES):
+            cells = fit(knots, state, j, there, stage.tally == TALLY_FIXED_POWER)
+            for row in range(SHAPE_ROWS):
+                store(stage.shapes, (state, row, j), cells[row])
+            narrow += count(where(lane_numbers() > there.last - j, 1.0, cells.width) < 1.0)
+        # The tallies of a partial cell are extended to its knots.
+        for j in range(there.first, there.last + 1, max(1, there.last - there.first)):
+            left, right = max(float(j), there.low), min(j + 1.0, there.high)
+            for row in range(GAIN, knots.shape[1] if right - left < 1.0 else GAIN):
+                rate = (knots[state, row, j + 1] - knots[state, row, j]) / max(right - left, SNAP)
+                knots[state, row, j] -= rate * (left - j)
+                knots[state, row, j + 1] = knots[state, row, j] + rate
+    return narrow > 0
+
+
+@helper
+def _shape(stage: Stage, state: int, start: int, lane: Lanes, ramps: bool) -> Cells:
+    value, entry = pick(stage.shapes, (state, 0, start), lane), pick(stage.shapes, (state, 1, start), lane)
+    drop, skew = pick(stage.shapes, (state, 2, start), lane), pick(stage.shapes, (state, 3, start), lane)
+    if not ramps:
+        return Cells(value, entry, drop, skew, lane, lane)
+    ramp, width = pick(stage.shapes, (state, 4, start), lane), pick(stage.shapes, (state, 5, start), lane)
+    return Cells(value, entry, drop, skew, ramp, width)
+
+
+@helper
+def _start_cells(stage: Stage, level: float) -> None:
+    """For each outcome, the cell that the lowest level moves to. It can only charge or stay."""
+    there, terms = stage.there, stage.terms
+    top = min(there.last, int(max(level + stage.grid.rise, there.low)))
+    if there.last - there.first < LANES:
+        top = there.first
+    bought = spread(stage.grid.cell / terms.charge_efficiency)
+    for state in range(stage.start.shape[0]):
+        for o in range(stage.start.shape[1]):
+            outcome, passed = listed(stage.outcomes, state, o), 0
+            line = marginal_line(outcome, spread(outcome.buy), bought, terms, stage.max_load)
+            for j in range(there.first + 1, top + 1, LANES):
+                cost = marginal_at(line, lane_numbers() + (j - level), terms)
+                passed += count(load(stage.ahead, (state, MARGINAL, j)) > cost)
+            stage.start[state, o] = min(there.first + passed, top)
+
+
+@helper
+def _keep(stage: Stage, block: Block, state: int) -> Lanes:
+    """g at the block's own levels, made extreme where the end level forces a move."""
+    keep = where(block.level > stage.there.high, -UNLIMITED, load(stage.ahead, (state, MARGINAL, block.knot)))
+    return where(block.level < stage.there.low, UNLIMITED, keep)
+
+
+@helper
+def _side(stage: Stage, outcome: Outcome, keep: Lanes) -> tuple[Line, Lanes]:
+    """Each level's marginal reward, charging or discharging, and the MWh at the grid per cell."""
+    charges, terms, cell = keep > outcome.buy, stage.terms, stage.grid.cell
+    energy = where(charges, cell / terms.charge_efficiency, cell * terms.discharge_efficiency)
+    return marginal_line(
+        outcome, where(charges, outcome.buy, outcome.sell), energy, terms, stage.max_load
+    ), energy
+
+
+@helper
+def _find_cells(stage: Stage, block: Block) -> None:
+    top = stage.there.last
+    stay, lowest = minimum(floor(block.stay), top), minimum(floor(block.lowest), top)
+    highest = minimum(floor(block.highest), top)
+    for state in range(stage.start.shape[0]):
+        keep = _keep(stage, block, state)
+        for o in range(stage.start.shape[1]):
+            outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
+            line, offset = _side(stage, outcome, keep)[0], start - block.level
+            lane = spread(0.0)
+            for stride in (4.0, 2.0, 1.0):
+                trial = lane + stride
+                lane = where(
+                    pick(stage.ahead, (state, MARGINAL, start), trial)
+                    > marginal_at(line, offset + trial, stage.terms),
+                    trial,
+                    lane,
+                )
+            low, high = where(keep < outcome.gate, lowest, stay), where(keep > outcome.buy, highest, stay)
+            store(stage.found, (state, o, _CELL), clip(lane + start, low, high))
+
+
+@helper
+def _find_targets(stage: Stage, block: Block, ramps: bool) -> None:
+    for state in range(stage.start.shape[0]):
+        keep = _keep(stage, block, state)
+        for o in range(stage.start.shape[1]):
+            outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
+            cell = load(stage.found, (state, o, _CELL))
+            cells = _shape(stage, state, start, cell - start, ramps)
+            share = meet(cells, _side(stage, outcome, keep)[0], cell - block.level, stage.terms, ramps)
+            low = where(keep < outcome.gate, block.lowest, block.stay)
+            high = where(keep > outcome.buy, block.highest, block.stay)
+            store(stage.found, (state, o, _TARGET), clip(cell + share, low, high))
+
+
+@helper
+def _between(knots: Floats, state: int, row: int, start: int, lane: Lanes, share: Lanes) -> Lanes:
+    left = pick(knots, (state, row, start), lane)
+    return left + (pick(knots, (state, row, start + 1), lane) - left) * share
+
+
+@helper
+def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
+    terms, grid, there, tally = stage.terms, stage.grid, stage.there, stage.tally
+    limited = min(grid.rise, grid.fall) < grid.full - grid.empty - SNAP
+    rise_stop = where(block.highest < there.high - SNAP, block.highest - SNAP, UNLIMITED)
+    fall_stop = where(block.lowest > there.low + SNAP, block.lowest + SNAP, -UNLIMITED)
+    for state in range(stage.start.shape[0]):
+        keep = _keep(stage, block, state)
+        value = marginal = gain = impact = spread(0.0)
+        for o in range(stage.start.shape[1]):
+            outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
+            cell, target = load(stage.found, (state, o, _CELL)), load(stage.found, (state, o, _TARGET))
+            stage.start[state, o] = int(stage.found[state, o, _CELL + LANES - 1])
+            lane, share, rise = cell - start, target - cell, target - block.level
+            future, future_slope = evaluate(_shape(stage, state, start, lane, ramps), share, ramps)
+            line, energy = _side(stage, outcome, keep)
+            reward, sold = rise * (line.first + line.bend * rise * 0.5) * -1.0, rise * energy * -1.0
+            relief = spread(0.0)
+            if is_kinked(terms) or (terms.bounded and tally != NO_TALLY):
+                relief = bound_relief(outcome, sold, terms, stage.max_load)
+            if is_kinked(terms):
+                reward = reward + relief
+            # Corollary 1: g is the marginal reward, unless the store rests or power stops the move.
+            slope = reward_slope = marginal_at(line, rise, terms)
+            if limited:
+                slope = where(target > rise_stop, maximum(slope, future_slope), slope)
+                slope = where(target < fall_stop, minimum(slope, future_slope), slope)
+            slope = where(
+                keep > outcome.buy, slope, where(keep < max(outcome.gate, -0.5 * UNLIMITED), slope, keep)
+            )
+            value = value + (reward + future) * outcome.weight
+            marginal = marginal + slope * outcome.weight
+            if tally == NO_TALLY:
+                continue
+            net_load = sold * (0.5 * terms.elasticity * outcome.rate) + (outcome.wish - outcome.output)
+            gained = sold * (outcome.rate * terms.stage_hours) * net_load + relief
+            if tally == TALLY_FIXED_POWER:
+                # Shadow prices: of the move's limit, and of the bounds that the limits put on the level.
+                pinned = where(target < there.low + SNAP, 1.0 if there.low > grid.empty else 0.0, 0.0)
+                pinned = where(target > there.high - SNAP, 1.0 if there.high < grid.full else 0.0, pinned)
+                term = pinned * (slope - future_slope) * (target - grid.end) - rise * slope
+            elif terms.objective == PRICE_TAKER:
+                term = sold * sold * outcome.rate
+            else:
+                term = reward + rise * reward_slope
+            gain = gain + (gained + _between(stage.ahead, state, GAIN, start, lane, share)) * outcome.weight
+            impact = (
+                impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * outcome.weight
+            )
+        store(now, (state, VALUE, block.knot), value)
+        store(now, (state, MARGINAL, block.knot), marginal)
+        if tally != NO_TALLY:
+            store(now, (state, GAIN, block.knot), gain)
+            store(now, (state, IMPACT, block.knot), impact)
+
+
+@helper
+def step_back(stage: Stage, here: Span, now: Floats) -> None:
+    """Write to `now` each state's knots before the stage, for the levels of `here`."""
+    ramps, there = _fit_shapes(stage), stage.there
+    _start_cells(stage, here.low)
+    for knot in range(here.first, here.last + 1, LANES - 1):
+        level = clip(lane_numbers() + knot, here.low, here.high)
+        stay = clip(level, there.low, there.high)
+        lowest, highest = (
+            clip(level - stage.grid.fall, there.low, stay),
+            clip(level + stage.grid.rise, stay, there.high),
+        )
+        block = Block(knot, level, stay, lowest, highest)
+        _find_cells(stage, block)
+        _find_targets(stage, block, ramps)
+        _average(stage, block, ramps, now)

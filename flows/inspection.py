@@ -85,13 +85,17 @@ def _block(reading_or_source: "Reading | Source", role: str) -> str:
     from storage.market import Source
 
     if isinstance(reading_or_source, Source):
-        source = reading_or_source
+        source, zone_is_assumed = reading_or_source, False
     else:
-        source = reading_or_source.source.model_copy(update={"column": reading_or_source.column})
+        source, zone_is_assumed = reading_or_source.source, reading_or_source.zone_is_assumed
+        if len(reading_or_source.files) == 1:  # several files may each head the column their own way
+            source = source.model_copy(update={"column": reading_or_source.column})
     keys = source.model_dump(mode="json", exclude_defaults=True)
     lines = [f"[data.{role}]", *(f"{key} = {toml_value(value)}" for key, value in keys.items())]
     if isinstance(source.path, str) and source.path != source.label:
         lines[1] += "  # add the URL's credentials and query, which are never printed"
+    if zone_is_assumed:
+        lines.append('# timezone = "Europe/Berlin"  # the file states none, so its times are taken as UTC')
     return "\n".join(lines) + "\n"
 
 

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from storage.market.delimited import read_delimited
 from storage.market.limits import Allowance
 from storage.market.table import Table
 from storage.market.typed import read_parquet
+from storage.market.web_page import read_web_page
 from storage.market.wording import option
 
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -24,6 +26,7 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_MARKUP = re.compile(r"\s*<(?:[!?]|html|head|meta|body|style|table|div)", re.I)
 _DEEPEST = 4  # AEMO's archives are zips of zips
 _NOT_TABLES = (".pdf", ".xml", ".md", ".html", ".json", ".doc", ".docx", ".png", ".jpg")
 
@@ -43,7 +46,7 @@ class Unpacker:
         try:
             for magic, opener in _COMPRESSORS.items():
                 if data.startswith(magic):
-                    return self.tables(self.allowance.read(opener(io.BytesIO(data))), depth + 1)
+                    return self.tables(self.allowance.unpack(opener(io.BytesIO(data))), depth + 1)
             if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 return self._zipped(data, depth)
         except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -60,7 +63,7 @@ class Unpacker:
                 f"The text is not Unicode and was read as {guessed}. If names look wrong, set "
                 f"{option('encoding', 'cp1250')}."
             )
-        return read_delimited(text)
+        return read_web_page(text) if _MARKUP.match(text[:1000]) else read_delimited(text)
 
     def _zipped(self, data: bytes, depth: int) -> list[Table]:
         archive = zipfile.ZipFile(io.BytesIO(data))

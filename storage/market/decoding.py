@@ -29,12 +29,15 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     try:
         text = data.decode(stated or "utf-8")
     except UnicodeError:
-        if stated:
-            advice = f" Name its code page with {option('encoding', 'cp1252')}." if stated == encoding else ""
-            raise InputError(f"The text is not valid {stated}.{advice}") from None
-        guessed = _code_page(data)
-        text = data.decode(guessed, errors="replace")
-    if "\0" in text[:_SAMPLE_BYTES].rstrip("\0"):
+        if stated and stated == encoding:
+            advice = option("encoding", "cp1252")
+            raise InputError(f"The text is not valid {stated}. Name its code page, as in {advice}.") from None
+        if stated not in (None, "utf-8"):
+            raise InputError(f"The text is marked as {stated}, but is damaged or cut short.") from None
+        data = data.removeprefix(codecs.BOM_UTF8)
+        text, guessed = _decode_legacy(data)
+    head = text[:_SAMPLE_BYTES].rstrip("\0")
+    if len(re.findall(r"[\0-\x08]", head)) > len(head) / 100:
         raise InputError("The file holds binary data, not text.")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\r" in text:
@@ -48,6 +51,17 @@ def _bare_utf16(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _decode_legacy(data: bytes) -> tuple[str, str]:
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\x80-\u2fff]", text)) > len(stray.findall(text)):
+        # UTF-8 into which another editor put a few bytes of its own.
+        mended = stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return mended, "utf-8 mixed with cp1252"
+    code_page = _code_page(data)
+    return data.decode(code_page, errors="replace"), code_page
 
 
 def _code_page(data: bytes) -> str:

@@ -21,19 +21,15 @@ _MMS_HEADINGS = re.compile(r'\n(?="?I"?[,;\t])')
 
 def read_delimited(text: str) -> list[Table]:
     """The tables of a text file: one, or one for each `I` row of an AEMO MMS report."""
-    if re.match(r"\s*(<[!?a-zA-Z]|[\[{]\s*[\[{\"])", text[:1000]):
-        raise InputError("The file holds HTML, XML or JSON, not a table. Export or save it as CSV or xlsx.")
+    if re.match(r'\s*[\[{]\s*[\[{"]', text[:1000]):
+        raise InputError("The file holds JSON, not a table. Export it as CSV or xlsx.")
     is_report = re.match(r'\s*"?[CI]"?[,;\t]', text[:1000]) and re.search(r'\n"?D"?[,;\t]', text)
     sections = _MMS_HEADINGS.split(text) if is_report else [text]
     try:
         if len(sections) == 1:
             return [table] if (table := _read_table(text)) else []
-        tables = [
-            table
-            for section in sections
-            if '"I"' in section[:3] or section[:1] == "I"
-            if (table := _read_table(section))
-        ]
+        reports = (_read_table(section) for section in sections if section.lstrip('"').startswith("I"))
+        tables = [table for table in reports if table]
     except (csv.Error, pa.ArrowInvalid) as error:
         raise InputError(
             f"The text is not a well-formed table; look for an unclosed quote ({error})."
@@ -66,7 +62,7 @@ def _read_table(text: str) -> Table | None:
     body = text[sum(len(line) + 1 for line in head.split("\n")[: reader.line_num]) :]
     columns = None if f'{delimiter} "' in head else _even_columns(body, delimiter, header)
     if columns is None:
-        return table_of_rows(header, list(_reader(body, delimiter)), delimiter)
+        return table_of_rows(header, _reader(body, delimiter), delimiter)
     return table_of_columns(header, columns, delimiter)
 
 

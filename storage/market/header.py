@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,6 +19,7 @@ from storage.market.units import is_unit
 from storage.market.wording import quoted
 
 HEAD_ROWS = 120  # the headings must be within these first rows
+_BATCH_ROWS = 50_000
 _CANDIDATES = 4  # rows above the data that may be the headings
 
 
@@ -61,11 +63,16 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     return Header([" ".join(cell.split()) for cell in filled[top]], captions, title, body, width, evidence)
 
 
-def table_of_rows(header: Header, rows: Sequence[Sequence[str]], delimiter: str = "") -> Table:
+def table_of_rows(header: Header, rows: Iterable[Sequence[str]], delimiter: str = "") -> Table:
     """The table of rows that may differ in length."""
-    width = max(map(len, rows), default=0)
-    columns = [pa.array([row[c] if c < len(row) else "" for row in rows], pa.string()) for c in range(width)]
-    return table_of_columns(header, columns, delimiter)
+    # In text, one cell beyond the headings is enough to notice a row that was cut in the wrong place.
+    width = max(header.width, len(header.headings) + bool(delimiter and header.headings))
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    rows = filter(None, rows)
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        for c, column in enumerate(chunks):
+            column.append(pa.array([row[c] if c < len(row) else "" for row in batch], pa.string()))
+    return table_of_columns(header, [pa.chunked_array(column, pa.string()) for column in chunks], delimiter)
 
 
 def table_of_columns(header: Header, columns: Sequence[pa.Array], delimiter: str = "") -> Table:

@@ -25,6 +25,7 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)  # the usual value column of each role
     units: Mapping[str, str] = field(default_factory=dict)  # of columns whose heading is silent or misleads
     where: Mapping[str, str] = field(default_factory=dict)  # the rows that count, unless the user picks
+    renamed: tuple[str, str] = ("", "")  # part of a key that changed between generations of the export
     date_in_title: str | None = None  # captures the day of a file whose rows have only a time
 
 
@@ -51,7 +52,7 @@ LAYOUTS = (
     ),
     Layout(
         "NYISO prices",
-        marks=("(rt[cd]end)?timestamp", "(zone|generator)?ptid", ".*lbmp.*"),
+        marks=("(rt[cd]end)?timestamp", ".*lbmp.*"),
         zone="America/New_York",
         stamps="end if under an hour",  # real-time and day-ahead files have the same headings
         date_order="mdy",
@@ -88,7 +89,7 @@ LAYOUTS = (
     ),
     Layout(
         "ERCOT prices",
-        marks=("deliverydate|scedtimestamp", "settlementpoint(name)?", _ERCOT_PRICES),
+        marks=("deliverydate|scedtimestamp", "settlementpoint(name|price)?", _ERCOT_PRICES),
         zone="America/Chicago",
         date_order="mdy",
         decimal=".",
@@ -107,7 +108,12 @@ LAYOUTS = (
     ),
     Layout(
         "ISO-NE",
-        marks=("h|locationid", "hourending|localtime|datetime", f"{_ISONE_PRICES}|{_ISONE_LOADS}"),
+        marks=(
+            "h|energycomponent",
+            "h|locationid",
+            "hourending|localtime|datetime",
+            f"{_ISONE_PRICES}|{_ISONE_LOADS}",
+        ),
         zone="America/New_York",
         date_order="mdy",
         decimal=".",
@@ -118,7 +124,7 @@ LAYOUTS = (
     ),
     Layout(
         "AEMO",
-        marks=("settlementdate", "region(id)?"),
+        marks=("settlementdate", ".*rrp|totaldemand|regionid"),
         zone="+10:00",
         stamps="end",
         decimal=".",
@@ -145,7 +151,7 @@ LAYOUTS = (
     ),
     Layout(
         "SMARD",
-        marks=("datum(von)?", "datumbis|anfang|uhrzeit", ".*(auflösung(en)?|mwh)"),
+        marks=("datum(von)?", "datumbis|anfang|uhrzeit", ".*aufl.*sung(en)?|(deutschland|gesamt).*mwh"),
         zone="Europe/Berlin",
         date_order="dmy",
         decimal=",",
@@ -165,6 +171,7 @@ LAYOUTS = (
         marks=("(hour|time|minutes\\d+)(utc|dk)", "pricearea|(hour|time|minutes\\d+)dk"),
         zone="Europe/Copenhagen",
         columns={"load": "totalload"},
+        renamed=("spotprice", "dayaheadprice"),
         units={".*price.*eur": "EUR/MWh", ".*price.*dkk": "DKK/MWh", "totalload|.*power": "MW"},
     ),
     Layout(

@@ -6,7 +6,8 @@ from cses.errors import InputError
 
 MAX_BYTES = 1 << 30  # all files of a series together, as stored and again as unpacked
 MAX_INTERVALS = 10_000_000  # 95 years of five minutes
-_CHUNK_BYTES = 1 << 24
+_CHUNK_BYTES = 1 << 22
+_SMALL_BYTES = 1 << 27
 
 
 class Allowance:
@@ -35,3 +36,16 @@ class Allowance:
             self.spend(len(chunk))
             chunks.append(chunk)
         return b"".join(chunks)
+
+    def unpack(self, stream: IO[bytes]) -> bytes:
+        """Read a stream that can rewind. A large one is measured first, so that a refusal takes no memory."""
+        data = stream.read(_SMALL_BYTES)
+        size = len(data)
+        while chunk := stream.read(_CHUNK_BYTES):
+            size += len(chunk)
+            self.check(size)
+        self.spend(size)
+        if size == len(data):
+            return data
+        stream.seek(len(data))
+        return data + stream.read()

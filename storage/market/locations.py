@@ -26,7 +26,8 @@ def redact(path: str) -> str:
     """The path without a URL's user, password, query and fragment."""
     if not is_url(path):
         return path
-    path = _CREDENTIALS.sub("://", path)
+    links = re.split(r"::(?=\w+://)", path)  # fsspec chains URLs so
+    path = "::".join(_CREDENTIALS.sub("://", link, count=1) for link in links)
     # Only on the web is # a fragment: object stores hold AEMO's file names, which contain it.
     return re.split(r"[?#]" if re.search(r"https?://", path, re.I) else r"\?", path)[0]
 

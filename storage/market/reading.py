@@ -106,7 +106,11 @@ def interpret(contents: Contents, source: Source, role: str, assumed_zone: str =
         instants, lengths, values = merge(groups, notes)
         spans = spans_of(instants, lengths, first.at_end)
         grid = to_grid(spans, values, zone)
-        rate = to_grid(spans, values * HOUR / spans.resolution, zone) if first.unit.kind == "energy" else None
+        rate = (
+            to_grid(spans, values * HOUR / (spans.ends - spans.starts), zone)
+            if first.unit.kind == "energy"
+            else None
+        )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     reading = Reading(

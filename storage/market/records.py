@@ -51,7 +51,7 @@ def read_records(table: Table, source: Source, role: str, assumed_zone: str) -> 
     if not source.where:
         refuse_several_nodes(table, [column, *times.columns])
 
-    numbers = _read_values(table, layout, source, column, times)
+    numbers = _read_values(table, layout, source, column, times, notes)
     at_end = _marks_end(times, layout, source)
     clock = _clock_zone(table, times, layout, source, notes)
     instants = _instants(table, times.stamps, clock or assumed_zone, at_end, numbers.values)
@@ -87,7 +87,9 @@ def _keep(stamps: Stamps, rows: NDArray[np.bool_]) -> Stamps:
 
 def _place(table: Table, row: int, times: Times) -> str:
     """A row as the user can find it."""
-    text = quoted(" ".join(table.cell(row, column) for column in dict.fromkeys(times.columns)).strip())
+    text = quoted(
+        " ".join(table.cell(row, column) for column in list(dict.fromkeys(times.columns))[:3]).strip()
+    )
     return f"{text} in {table.files[table.origin[row]]}" if len(table.files) > 1 else text
 
 
@@ -112,18 +114,32 @@ def _check_untimed_rows(
         notes.append(f"Left out {counted(len(rows), 'row')} with no time under the data, such as a total.")
 
 
-def _read_values(table: Table, layout: Layout, source: Source, column: int, times: Times) -> Numbers:
+def _read_values(
+    table: Table, layout: Layout, source: Source, column: int, times: Times, notes: list[str]
+) -> Numbers:
     def mark_from_context() -> str | None:
+        texts = distinct(table.column(column))[0]
+        has_commas = any("," in text for text in texts)
+        if table.typed and not has_commas:
+            return "."
         others = [c for c in range(len(table.headings)) if c not in times.columns]
         proven = proven_mark([cell for c in others for cell in table.samples[c]])
         if proven or layout.decimal:
             return proven or layout.decimal
-        # Between commas, points are decimal marks; a quoted comma could be either.
-        has_commas = any("," in text for text in distinct(table.column(column))[0])
-        return "." if table.delimiter == "," and not has_commas else None
+        if has_commas or table.delimiter in ("", ";"):
+            return None
+        if table.delimiter == ",":
+            return "."
+        # Tabs are written under either mark, but thousands points come with dotted dates or bare hundreds.
+        if any(text.isdigit() for text in texts) or re.match(r"\d\d?\.", table.cell(0, times.columns[0])):
+            return None
+        notes.append(
+            f"The point in {quoted(max(texts))} is read as a decimal mark. If not, set "
+            f"{option('decimal', ',')}."
+        )
+        return "."
 
-    stated = source.decimal or ("." if table.typed else None)
-    numbers = parse_numbers(table.column(column), stated, mark_from_context)
+    numbers = parse_numbers(table.column(column), source.decimal, mark_from_context)
     heading = quoted(table.headings[column])
     if numbers.unreadable.any():
         row = int(numbers.unreadable.argmax())

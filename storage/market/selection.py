@@ -1,7 +1,7 @@
 """Which rows and which column of a table are the series."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,7 +11,7 @@ from cses.errors import InputError
 from storage.market.layouts import Layout, columns_like
 from storage.market.numbers import is_missing, is_number
 from storage.market.source import Source
-from storage.market.table import Table, distinct
+from storage.market.table import Table, distinct, folded, key
 from storage.market.wording import listed, option, quoted
 
 # Headings of columns that tell one series from another, the most readable first.
@@ -33,7 +33,11 @@ def select_rows(table: Table, layout: Layout, where: Mapping[str, str]) -> Table
         rows = _equal(table, column, wanted)
         if not rows.any():
             choices = _choices(table, column)
-            example = {table.headings[column]: choices[0] if choices else "VALUE"}
+            if not choices:
+                raise InputError(
+                    f"The column {quoted(table.headings[column])} is empty, so `where` finds no row."
+                )
+            example = {table.headings[column]: choices[0]}
             raise InputError(
                 f"No row has {quoted(wanted)} under {quoted(table.headings[column])}. Choose from "
                 f"{listed(choices)}, as in {option('where', example)}."
@@ -46,12 +50,13 @@ def select_rows(table: Table, layout: Layout, where: Mapping[str, str]) -> Table
     return table
 
 
-def value_column(table: Table, layout: Layout, source: Source, role: str, times: Collection[int]) -> int:
+def value_column(table: Table, layout: Layout, source: Source, role: str, times: Sequence[int]) -> int:
     """The column that the user names, the operator's usual one, or the only one with numbers."""
     if source.column is not None:
-        found = [column for column in table.matching(source.column) if column not in times]
+        matches = table.matching(source.column) or table.matching(_other_name(source.column, layout))
+        found = [column for column in matches if column not in times]
         column = found[0] if len(found) == 1 else table.find(source.column, "column")
-        if column in times and column == next(iter(times)):
+        if column == times[0]:
             raise InputError(f"The column {quoted(table.headings[column])} holds the times, not values.")
         return column
     usual = columns_like(layout.columns.get(role), table.keys)
@@ -77,7 +82,7 @@ def value_column(table: Table, layout: Layout, source: Source, role: str, times:
 def refuse_several_nodes(table: Table, others: Collection[int]) -> None:
     """Refuse rows that name more than one node or area, even if their times never meet."""
     for column in _name_columns(table):
-        if column not in others and len(_choices(table, column)) > 1 and not _is_measure(table, column):
+        if column not in others and len({key(choice) for choice in _choices(table, column)}) > 1:
             raise several_series(table, column)
 
 
@@ -97,6 +102,14 @@ def several_series(table: Table, column: int) -> InputError:
         f"There are {len(choices):,} series, told apart by {quoted(heading)}: {listed(choices)}. "
         f"Choose one, as in {option('where', {heading: choices[0]})}."
     )
+
+
+def _other_name(name: str, layout: Layout) -> str:
+    """What the operator calls a column in its older or newer exports."""
+    for old, new in (layout.renamed, layout.renamed[::-1]):
+        if old and old in key(name):
+            return key(name).replace(old, new)
+    return name
 
 
 def _name_columns(table: Table) -> list[int]:
@@ -119,13 +132,10 @@ def _choices(table: Table, column: int) -> list[str]:
 
 def _equal(table: Table, column: int, wanted: str) -> NDArray[np.bool_]:
     def plain(text: str) -> str:
-        return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(text.casefold().split()))
+        return re.sub(r"^(\d+)\.0+$", r"\1", folded(text))
 
     texts, rows = distinct(table.column(column))
-    hits = (
-        [text == wanted for text in texts] if wanted in texts else [plain(t) == plain(wanted) for t in texts]
-    )
-    return np.array(hits, dtype=bool)[rows]
+    return np.array([plain(text) == plain(wanted) for text in texts], dtype=bool)[rows]
 
 
 def _holds_numbers(table: Table, column: int) -> bool:

@@ -4,7 +4,7 @@ A stamp is cut into its date and the rest. Each has few different values, which 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -44,8 +44,11 @@ class Stamps:
 
 def is_stamp(text: str) -> bool:
     """Whether a cell is a date, with or without a time. Bare digits could be anything, and do not count."""
-    match = _DATED.fullmatch(re.split(_RANGE, " ".join(text.split()))[0])
-    return bool(match) and not text.isdigit() and _after_date(match[2] if match else "") is not None
+    start, *ends = re.split(_RANGE, " ".join(text.split()), maxsplit=1)
+    match = _DATED.fullmatch(start)
+    if not match or text.isdigit():
+        return False
+    return all(_after_date(time) for time in (match[2], *(re.sub(f"^{DATE}", "", end) for end in ends)))
 
 
 def is_clock(text: str) -> bool:
@@ -84,6 +87,16 @@ def parse_stamps(cells: pa.Array, stated_order: str | None, usual_order: str | N
     start = _parse_dated(starts, stated_order, usual_order)
     end = parse_clocks(pc.replace_substring_regex(ends, rf"^{DATE}[T ,]*", ""))
     return Stamps(start.wall, start.offset, start.repeated, (end.wall - start.wall) % DAY)
+
+
+def times_of_day(texts: list[str]) -> Stamps:
+    """The times within some stamps, without settling how their dates are read."""
+    matches = [_DATED.fullmatch(re.split(_RANGE, " ".join(text.split()))[0]) for text in texts]
+    if not any(matches):
+        numeric = _parse_numeric(pa.array(texts, pa.string()))
+        return replace(numeric, wall=numeric.wall % DAY)
+    clocks = [_after_date(match[2]) if match else None for match in matches]
+    return _gather(clocks, np.arange(len(clocks), dtype=np.int32))
 
 
 def parse_clocks(cells: pa.Array) -> Stamps:

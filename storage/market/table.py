@@ -28,7 +28,8 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
+    """Text without the differences that a reader overlooks: letter case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
@@ -95,12 +96,12 @@ class Table:
 
     def matching(self, name: str) -> list[int]:
         """The columns with this heading, or else those whose heading starts with it."""
-        folded = [_folded(heading) for heading in self.headings]
+        plain = [folded(heading) for heading in self.headings]
         tests = (
             [heading == name for heading in self.headings],
-            [heading == _folded(name) for heading in folded],
+            [heading == folded(name) for heading in plain],
             [bool(other) and other == key(name) for other in self.keys],
-            [heading.startswith(_folded(name)) for heading in folded],
+            [heading.startswith(folded(name)) for heading in plain],
         )
         return next(([i for i, hit in enumerate(hits) if hit] for hits in tests if any(hits)), [])
 

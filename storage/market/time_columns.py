@@ -22,6 +22,7 @@ from storage.market.stamps import (
     is_stamp,
     parse_clocks,
     parse_stamps,
+    times_of_day,
 )
 from storage.market.table import Table, distinct, words
 from storage.market.wording import listed, option, quoted
@@ -40,6 +41,7 @@ _HOUR = (
     "(delivery|opr|trading|operating)?(hours?|hr|he|hb|stunde|heure|hora|uur|time)"
     "(ofday|end(ing)?|beginning|start(ing)?)?(utc|cet|ept|est)?"
 )
+_VALUE_WORD = re.compile(r"real|ahead|hourly|price|load|demand|value|\b[km]wh?\b")
 _FLAG = "repeatedhour(flag)?|dstflag"
 
 
@@ -55,7 +57,7 @@ class Times:
 
 def read_times(table: Table, layout: Layout, source: Source) -> Times:
     """Find the time columns and read them."""
-    dated = [c for c in range(len(table.headings)) if _holds_dates(table, c)]
+    dated = _dated_columns(table)
     clocks = [c for c in range(len(table.headings)) if _mostly(table, c, is_clock)]
     hours = [c for c in columns_like(_HOUR, table.keys) if c not in clocks and _mostly(table, c, is_hour)]
     calendar = [c for name in ("year|jahr", "month|monat", "day|tag") for c in columns_like(name, table.keys)]
@@ -97,11 +99,7 @@ def read_times(table: Table, layout: Layout, source: Source) -> Times:
         stamps = replace(stamps, length=(ends[0].wall - stamps.wall) % DAY)
     if np.isfinite(stamps.length).any():
         marks = "start"
-    elif (
-        stamps.has_24
-        and not marks
-        and not (telling != main and np.nanmin(parse_clocks(table.column(telling)).wall) == 0)
-    ):
+    elif stamps.has_24 and not marks:
         marks = "end"
     stamps, labels = _with_labels(table, stamps)
     columns = [main, *dated, *clocks, *hours, *calendar, *fractions, *labels]
@@ -118,12 +116,19 @@ def _text(table: Table, column: int) -> str:
     return " ".join(words(table.headings[column]))
 
 
-def _holds_dates(table: Table, column: int) -> bool:
-    if _mostly(table, column, is_stamp):
-        return True
-    # "real_time" may head prices of five digits; serial dates never stray far from each other.
-    named = TIME_WORD.search(_text(table, column)) and not re.search("real|price|ahead", _text(table, column))
-    return bool(named) and _mostly(table, column, is_numeric_stamp)
+def _dated_columns(table: Table) -> list[int]:
+    columns = range(len(table.headings))
+    spelled = [column for column in columns if _mostly(table, column, is_stamp)]
+
+    def is_serial(column: int) -> bool:
+        # A load of 45,000 looks like a serial date, so the heading has to speak of time alone.
+        text = _text(table, column)
+        named = TIME_WORD.search(text) and not _VALUE_WORD.search(text)
+        return bool(named and (not spelled or _zone(table, column))) and _mostly(
+            table, column, is_numeric_stamp
+        )
+
+    return [column for column in columns if column in spelled or is_serial(column)]
 
 
 def _marks(table: Table, column: int) -> str | None:
@@ -143,15 +148,11 @@ def _main_column(table: Table, layout: Layout, source: Source, dated: list[int])
         return dated[0]
 
     def merit(column: int) -> tuple[bool, ...]:
-        sample = parse_stamps(pa.array(table.samples[column]), "ymd", None)
-        has_time = any(
-            re.search(r"\d:\d\d", re.sub(r"\b0?0:00(:00)?|12:00(:00)? AM", "", cell))
-            for cell in table.samples[column]
-        )
+        sample = times_of_day(table.samples[column])
         return (
             column in columns_like(layout.time, table.keys),
             not _BOOKKEEPING.search(_text(table, column)),
-            has_time or bool((sample.wall % DAY > 0).any()),
+            bool((sample.wall > 0).any()),
             bool(np.isfinite(sample.offset).any()) or _zone(table, column) == "UTC",
             _marks(table, column) != "end",
             bool(np.nan_to_num(sample.offset).any()),  # local offsets also tell the zone of days
@@ -174,10 +175,16 @@ def _with_clock(
 ) -> tuple[Stamps, str | None]:
     """Add the time of day. `fractions` are the columns that may divide an hour given by its number."""
     clock = parse_clocks(table.column(column))
-    stamps, marks = replace(clock, wall=days.wall + clock.wall), _marks(table, column)
+    marks = _marks(table, column)
+    stamps = replace(clock, wall=days.wall + clock.wall, has_24=clock.has_24 and not (clock.wall == 0).any())
+    if marks == "end":
+        # A day's last interval may end at "00:00" of the same date.
+        stamps.wall[1:][
+            (clock.wall[1:] == 0) & (clock.wall[:-1] >= DAY - HOUR) & (np.diff(days.wall) == 0)
+        ] += DAY
     if not fractions:
         return stamps, marks
-    counts_from_one = marks == "end" or (clock.has_24 and not marks) or table.keys[column] == "deliveryhour"
+    counts_from_one = marks == "end" or (stamps.has_24 and not marks) or table.keys[column] == "deliveryhour"
     start = stamps.wall - (HOUR if counts_from_one and np.nanmin(clock.wall) > 0 else 0)
     fraction = _whole_numbers(table.column(fractions[0]))
     largest = np.nanmax(fraction, initial=0)

@@ -48,6 +48,8 @@ def read_in_memory(values: Any) -> tuple[Table, str]:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"The values are of type {values.dtype}, not numbers.") from None
+    if np.isnan(numbers).all():
+        raise InputError("The series has no values.")
     columns = [pa.array(index), pa.array(numbers)]
     table = _as_text(pa.table(columns, names=["start", "value" if values.name is None else str(values.name)]))
     digest = hashlib.sha256(f"{table.zone} {unit}".encode())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from storage.market.table import words
@@ -11,20 +11,24 @@ _CODES = (
     "eur", "usd", "gbp", "aud", "nzd", "cad", "dkk", "nok", "sek", "chf", "pln", "czk", "huf", "ron", "bgn",
     "jpy", "cny", "inr", "krw", "brl", "mxn", "zar", "sgd",
 )  # fmt: skip
-_CURRENCIES = {"euro": "EUR", "euros": "EUR", "kr": "kr", "dollars": "$"} | {c: c.upper() for c in _CODES}
+_CURRENCIES = {code: code.upper() for code in _CODES} | {"kr": "kr", "dollars": "$"}
+_CURRENCIES |= dict.fromkeys(("euro", "euros", "eurct", "eurocent", "eurocents"), "EUR")
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥"}
-_CENTS = ("ct", "cts", "cent", "cents", "eurocent", "eurocents", "eurct", "pence", "øre", "öre", "ore", "rp")
-_IN_MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+_IN_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 
 _ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s)?(?![a-z])", re.I)
-_POWER = re.compile(
-    r"(?:(?i:(?<![a-z])([kmg])w)|(?<=[a-z])([KMG])W|(?<=[\[(_])[Ww](?=[\])]|$)|^W$)(?![A-Za-z])"
+_POWER = re.compile(r"(?:(?i:(?<![a-z])([kmg])w)|(?<=[a-z])([KMG])W|(?<![^\[(_])[Ww](?![^\])]))(?![A-Za-z])")
+_PER_ENERGY = re.compile(r"(?:/|(?i:(?<![a-z])(?:per|pro))|Per)[ _]?(?i:[kmg]?wh)")
+_PRICE_WORD = re.compile(
+    r"price|preis|prijs|\b(?:spot)?pri[sx]|precio|prezzo|\b(?:cost|tariff|rate|lb?mp|rrp)"
 )
-_PER_ENERGY = re.compile(r"(?:/|per|pro)[ _]?[kmg]?w", re.I)
-_LETTER_CENTS = re.compile(r"¢|(?<![a-z])[cp] ?(?:[€$] ?)?(?:/|per|_)[ _]?[kmg]wh", re.I)
-_PRICE_WORD = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|cost|tariff|rate|lmp|rrp|spot", re.I)
+_CENT_WORD = r"(?:euro?)?cents?|eurct|pence|[øö]re|¢"
+# Short forms count only before kWh or in brackets: CT is also Connecticut.
+_CENT_LETTERS = r"cts?|c|p|ore|rp|snt|gr"
+_CENTS = re.compile(rf"\b(?:{_CENT_WORD})\b|¢|\b(?:{_CENT_LETTERS})(?: eur)?(?: per| pro)? k ?wh", re.I)
+_CENTS_ALONE = re.compile(rf"^(?:{_CENT_LETTERS})$|[\[(](?:{_CENT_LETTERS})[\])]|\b[cp]t?/(?i:mwh)|¢")
 
-_MONEY = "|".join([r"(?:us|au?|nz|c)?\$", "[€£¥¢]", *_CURRENCIES, *_CENTS, "c", "p"])
+_MONEY = "|".join([r"(?:us|au?|nz|c)?\$", "[€£¥]", *_CURRENCIES, _CENT_WORD, _CENT_LETTERS])
 # A unit as it is typed beside a number, or alone in a cell.
 CELL_UNIT = rf"(?:(?:{_MONEY})(?: ?/ ?[kmg]wh)?|/ ?[kmg]wh|[kmg]wh?)"
 
@@ -33,11 +37,28 @@ CELL_UNIT = rf"(?:(?:{_MONEY})(?: ?/ ?[kmg]wh)?|/ ?[kmg]wh|[kmg]wh?)"
 class Unit:
     """What one number of a file measures."""
 
-    name: str = ""
     kind: Literal["price", "power", "energy"] | None = None  # energy is per interval; None: not stated
-    factor: float = 1.0  # to currency/MWh, MW or MWh
+    prefix: str = "M"  # of the watt
     currency: str | None = None
     in_cents: bool = False
+
+    @property
+    def name(self) -> str:
+        """The unit in a form that `parse_unit` reads; empty if nothing is known."""
+        money = f"{self.currency or ''} cents".strip() if self.in_cents else self.currency or ""
+        return {
+            "price": f"{money or 'currency'}/{self.prefix}Wh",
+            "power": f"{self.prefix}W",
+            "energy": f"{self.prefix}Wh per interval",
+            None: money,
+        }[self.kind]
+
+    @property
+    def factor(self) -> float:
+        """From this unit to currency/MWh, MW or MWh."""
+        if self.kind == "price":
+            return round((0.01 if self.in_cents else 1) / _IN_MEGA[self.prefix], 9)
+        return _IN_MEGA[self.prefix]
 
 
 def is_unit(text: str) -> bool:
@@ -47,23 +68,20 @@ def is_unit(text: str) -> bool:
 
 def parse_unit(text: str) -> Unit:
     """The unit within a heading or other text."""
-    tokens = words(_ENERGY.sub(" ", text))
-    named = [_CURRENCIES[token] for token in tokens if token in _CURRENCIES]
+    spaced = " ".join(words(_ENERGY.sub(lambda match: f" {match[0].lower()} ", text)))
+    named = [_CURRENCIES[word] for word in spaced.split() if word in _CURRENCIES]
     named += [code for symbol, code in _SYMBOLS.items() if symbol in text]
-    named += ["EUR" for token in tokens if token.startswith("eur") and token in _CENTS]
     currency = named[0] if named else None
-    in_cents = any(token in _CENTS for token in tokens) or bool(_LETTER_CENTS.search(text))
+    in_cents = bool(_CENTS.search(spaced) or _CENTS_ALONE.search(text))
     energy = _ENERGY.search(text)
     match = energy or _POWER.search(text)
     if not match:
-        return Unit("cents" if in_cents else currency or "", currency=currency, in_cents=in_cents)
-    prefix = next((group for group in match.groups() if group), "").lower()
-    watt = f"{prefix if prefix == 'k' else prefix.upper()}W"
-    if currency or in_cents or _PER_ENERGY.search(text) or _PRICE_WORD.search(text):
-        return _price(f"{watt}h", 1 / _IN_MEGA[prefix], currency, in_cents)
-    if energy and not re.match(r" ?/ ?h(?![a-z])", text[energy.end() :], re.I):
-        return Unit(f"{watt}h per interval", "energy", _IN_MEGA[prefix])
-    return Unit(watt, "power", _IN_MEGA[prefix])
+        return Unit(currency=currency, in_cents=in_cents)
+    prefix = "".join(group or "" for group in match.groups()).upper().replace("K", "k")
+    if currency or in_cents or _PER_ENERGY.search(text) or _PRICE_WORD.search(spaced):
+        return Unit("price", prefix, currency, in_cents)
+    per_hour = not energy or re.match(r" ?(?:/|per) ?h(?:ou)?r?(?![a-z])", text[energy.end() :], re.I)
+    return Unit("power" if per_hour else "energy", prefix)
 
 
 def unit_in_title(title: str) -> Unit:
@@ -72,26 +90,12 @@ def unit_in_title(title: str) -> Unit:
 
 
 def combine(units: Sequence[Unit], usual_currency: str | None) -> Unit:
-    """The first unit that is complete, with the money that any of them names."""
-    currency = next((unit.currency for unit in units if unit.currency), None)
+    """The first unit that tells a size, with the money that the others name if it names none."""
+    unit = next((it for it in units if it.kind or it.in_cents), Unit())
+    if unit.kind in ("power", "energy"):
+        return unit
+    currency = next((it.currency for it in units if it.currency), None)
     if currency in (None, "$"):
         currency = usual_currency or currency
-    unit = next((unit for unit in units if unit.kind or unit.in_cents), Unit(currency or ""))
-    if unit.kind == "price":
-        per = unit.name.partition("/")[2]
-        in_cents = unit.in_cents or (not unit.currency and any(it.in_cents and not it.kind for it in units))
-        return _price(
-            per,
-            1 / _IN_MEGA[per[:-2].lower()],
-            unit.currency if unit.currency not in (None, "$") else currency,
-            in_cents,
-        )
-    if unit.in_cents:
-        complete = next((it for it in units if it.kind == "price" and not it.currency), None)
-        return combine([complete, *units], usual_currency) if complete else unit
-    return unit if unit.kind else replace(unit, currency=currency)
-
-
-def _price(per: str, factor: float, currency: str | None, in_cents: bool) -> Unit:
-    money = f"{currency or ''} cents".strip() if in_cents else currency or "currency"
-    return Unit(f"{money}/{per}", "price", round(factor / 100 if in_cents else factor, 9), currency, in_cents)
+    in_cents = unit.in_cents or (not unit.currency and any(it.in_cents and not it.kind for it in units))
+    return Unit(unit.kind, unit.prefix, currency, in_cents)

@@ -4,7 +4,7 @@ import io
 import warnings
 from dataclasses import replace
 from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import chain, islice
 
 import openpyxl
 
@@ -26,7 +26,7 @@ def read_workbook(data: bytes, allowance: Allowance) -> list[Table]:
                 rows = (_texts(row, allowance) for row in sheet.iter_rows(values_only=True))
                 head = list(islice(rows, HEAD_ROWS))
                 if header := find_header(head):
-                    table = table_of_rows(header, [*head[header.body :], *filter(None, rows)])
+                    table = table_of_rows(header, chain(head[header.body :], rows))
                     tables.append(replace(table, parts=(sheet.title,)))
     except InputError:
         raise

@@ -1,0 +1,42 @@
+"""Tables from HTML, which is what Nord Pool's ".xls" downloads hold."""
+
+from html.parser import HTMLParser
+
+from cses.errors import InputError
+from storage.market.header import HEAD_ROWS, find_header, table_of_rows
+from storage.market.table import Table
+
+
+class _Cells(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[list[str]] = []
+        self._in_cell = False
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "tr":
+            self.rows.append([])
+            self._in_cell = False
+        elif tag in ("td", "th") and self.rows:
+            self.rows[-1].append("")
+            self._in_cell = True
+
+    def handle_endtag(self, tag: str) -> None:
+        if tag in ("td", "th", "tr", "table"):
+            self._in_cell = False
+
+    def handle_data(self, data: str) -> None:
+        if self._in_cell:
+            self.rows[-1][-1] += data
+
+
+def read_web_page(text: str) -> list[Table]:
+    """The table of a page."""
+    cells = _Cells()
+    cells.feed(text)
+    header = find_header(cells.rows[:HEAD_ROWS])
+    if header is None:
+        raise InputError(
+            "The file is a web page or XML with no table of data. Export it again as CSV or xlsx."
+        )
+    return [table_of_rows(header, cells.rows[header.body :])]

@@ -148,11 +148,9 @@ def _describe(reading: "Reading") -> str:
         "Negative": f"{about['negative_share']:.1%} of values",
     }
     notes, role = list(reading.notes), reading.role
-    if role == "price" and reading.unit.kind in ("power", "energy"):
-        role = "load"
-        notes.append(
-            "These are not prices. The block is for load; use --role renewable for a plant's output."
-        )
+    if role == "price" and reading.holds and reading.unit.kind != "price":
+        role = reading.holds
+        notes.append(f"These are not prices, so the block is for data.{role}. --role chooses another.")
     else:
         try:
             notes += [f"In a study: {note}" for note in convert(reading)[1]]

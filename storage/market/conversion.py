@@ -21,6 +21,8 @@ def convert(reading: Reading) -> tuple[Grid, list[str]]:
             f"The column {column} is in {unit.name}, which is not a {'price' if is_price else 'power'}. "
             f"Choose another with `column` (`--column`), or state its unit, as in {advice}."
         )
+    if is_price and reading.holds and not unit.kind:
+        raise InputError(f"This {reading.layout} file holds {reading.holds} data, not prices.")
     if is_price and unit.in_cents and not unit.kind:
         raise InputError(
             f"The column {column} is in cents, but not per kWh or per MWh. Say which, as in {advice}."

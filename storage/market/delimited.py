@@ -8,11 +8,14 @@ from itertools import islice
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from cses.errors import InputError
+from storage.market.dates import DATE
 from storage.market.header import HEAD_ROWS, Header, find_header, table_of_columns, table_of_rows
 from storage.market.table import Table
+from storage.market.wording import quoted
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HEAD_CHARACTERS = 1 << 20
@@ -62,8 +65,21 @@ def _read_table(text: str) -> Table | None:
     body = text[sum(len(line) + 1 for line in head.split("\n")[: reader.line_num]) :]
     columns = None if f'{delimiter} "' in head else _even_columns(body, delimiter, header)
     if columns is None:
-        return table_of_rows(header, _reader(body, delimiter), delimiter)
-    return table_of_columns(header, columns, delimiter)
+        table = table_of_rows(header, _reader(body, delimiter), delimiter)
+    else:
+        table = table_of_columns(header, columns, delimiter)
+    if '"' in body:
+        _refuse_swallowed_rows(table)
+    return table
+
+
+def _refuse_swallowed_rows(table: Table) -> None:
+    """A quote that is never closed turns all the rows after it into one cell."""
+    delimiter = re.escape(table.delimiter)
+    for column in table.cells.columns:
+        for cell in column.filter(pc.match_substring(column, "\n")).to_pylist():
+            if re.search(rf'\n"?{DATE}.*{delimiter}|{delimiter}"?{DATE}', cell[:1000]):
+                raise InputError(f"The quote before {quoted(cell)} is not closed. Close it, or remove it.")
 
 
 def _even_columns(body: str, delimiter: str, header: Header) -> list[pa.ChunkedArray] | None:

@@ -16,6 +16,7 @@ class Layout:
 
     name: str
     marks: tuple[str, ...] = ()  # the headings that identify it
+    holds: Literal["load", "renewable"] | None = None  # where the export has no prices
     zone: str | None = None  # of local days, and of times whose heading or text states no other
     stamps: Literal["start", "end", "end if under an hour"] | None = None  # None: as the heading says
     date_order: Literal["dmy", "mdy"] | None = None
@@ -63,6 +64,7 @@ LAYOUTS = (
     Layout(
         "NYISO load",
         marks=("timestamp", "ptid", "(integrated)?load"),
+        holds="load",
         zone="America/New_York",
         stamps="start",
         date_order="mdy",
@@ -83,6 +85,7 @@ LAYOUTS = (
     Layout(
         "CAISO OASIS",
         marks=("intervalstarttimegmt",),
+        holds="load",
         zone="America/Los_Angeles",
         decimal=".",
         columns={"load": "mw", "renewable": "mw"},
@@ -100,6 +103,7 @@ LAYOUTS = (
     Layout(
         "ERCOT load",
         marks=("hourend(ing)?", "coast|houston", "ercot|total"),
+        holds="load",
         zone="America/Chicago",
         date_order="mdy",
         decimal=".",
@@ -159,7 +163,7 @@ LAYOUTS = (
     ),
     Layout(
         "SMARD (English)",
-        marks=("(start)?date", "enddate|start|timeofday", ".*(original|calculated)resolutions?"),
+        marks=("(start)?date", "enddate|start|timeofday", ".*resolutions?|germany.*mwh|total.*mwh"),
         zone="Europe/Berlin",
         decimal=".",
         columns={"load": "(total)?gridloadmwh.*"},
@@ -187,6 +191,7 @@ LAYOUTS = (
     Layout(
         "GEFCom2014",
         marks=("zoneid", "timestamp", "targetvar|power"),
+        holds="renewable",
         stamps="end",
         decimal=".",
         columns={"renewable": "targetvar|power"},

@@ -32,6 +32,7 @@ class Reading:
 
     source: Source
     role: str
+    holds: str | None  # "load" or "renewable", if the values are known not to be prices
     layout: str
     column: str
     unit: Unit
@@ -116,6 +117,7 @@ def interpret(contents: Contents, source: Source, role: str, assumed_zone: str =
     reading = Reading(
         source=source,
         role=role,
+        holds=first.layout.holds or ("load" if first.unit.kind in ("power", "energy") else None),
         layout=first.layout.name,
         column=first.table.headings[first.column],
         unit=first.unit,

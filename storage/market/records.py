@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.clock_changes import Seconds, localise, shown, zone_of_offsets
+from storage.market.dates import DATE
 from storage.market.layouts import PLAIN, Layout, columns_like, recognise
 from storage.market.numbers import Numbers, parse_numbers, proven_mark
 from storage.market.selection import refuse_several_nodes, select_rows, value_column
 from storage.market.source import PRICE_ROLES, Source
 from storage.market.stamps import DAY, HOUR, Stamps
-from storage.market.table import Table, distinct
+from storage.market.table import Table, distinct, folded
 from storage.market.time_columns import Times, read_times
 from storage.market.units import Unit, combine, parse_unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
@@ -99,6 +100,7 @@ def _check_untimed_rows(
     """Empty rows, repeated headings and totals under the data may go. A value with a bad time may not."""
     if timed.all():
         return
+    _refuse_second_table(table.keep(~timed), times.columns[0], column)
     last_timed = np.zeros(len(table.files), int)
     np.maximum.at(last_timed, table.origin[timed], np.flatnonzero(timed))
     texts, codes = distinct(table.column(column))
@@ -112,6 +114,23 @@ def _check_untimed_rows(
             )
     if len(rows):
         notes.append(f"Left out {counted(len(rows), 'row')} with no time under the data, such as a total.")
+
+
+def _refuse_second_table(untimed: Table, time: int, column: int) -> None:
+    """Files pasted together need not agree in their columns or their separator."""
+    heading = untimed.headings[column]
+    pairs = zip(untimed.column(time).to_pylist(), untimed.column(column).to_pylist(), strict=True)
+    for stamp, value in dict.fromkeys(pairs):
+        is_header = folded(stamp) == folded(untimed.headings[time]) and value
+        if is_header and not (folded(heading).startswith(folded(value)) or value in untimed.caption(column)):
+            raise InputError(
+                f"The headings come again, with {quoted(value)} in place of {quoted(heading)}. Keep each "
+                "table in a file of its own."
+            )
+        if not value and re.match(rf"{DATE}.*[,;\t|]", stamp):
+            raise InputError(
+                f"The row {quoted(stamp)} is separated differently from the rest. Use one separator."
+            )
 
 
 def _read_values(
@@ -161,11 +180,10 @@ def _marks_end(times: Times, layout: Layout, source: Source) -> bool:
     step = np.median(np.diff(wall)) if len(wall) > 1 else DAY
     if marks:
         return bool(step < HOUR)
-    if (
-        wall[0] % DAY == step
-        and wall[-1] % DAY == 0
-        and not np.array_equal(times.stamps.offset, 0 * times.stamps.wall)
-    ):
+    # Whole local days in UTC, or whole UTC days in local time, also run from 01:00 to midnight.
+    offset = times.stamps.offset[times.stamps.wall.argmin()]
+    may_be_shifted = step == HOUR and (offset in (0, HOUR) or times.zone == "UTC")
+    if wall[0] % DAY == step and wall[-1] % DAY == 0 and not may_be_shifted:
         raise InputError(
             f"The times run from {shown(wall[0])} to {shown(wall[-1])}, as if each marked the end of its "
             f'interval, but no heading says so. Choose "start" or "end", as in {option("stamps", "end")}.'

@@ -133,7 +133,7 @@ def _clock_or_range(text: str) -> _Clock | None:
 
 
 def _after_date(text: str) -> _Clock | None:
-    text = text.lstrip("Tt ,_:")
+    text = re.sub(r" Uhr$|(?<=[+-]\d\d:\d\d)\[[\w/]+\]$", "", text.lstrip("Tt ,_:"))
     return _clock(text) if text else (0, np.nan, False, np.nan)
 
 

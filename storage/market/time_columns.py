@@ -42,6 +42,7 @@ _HOUR = (
     "(ofday|end(ing)?|beginning|start(ing)?)?(utc|cet|ept|est)?"
 )
 _VALUE_WORD = re.compile(r"real|ahead|hourly|price|load|demand|value|\b[km]wh?\b")
+_ZONE_LABEL = "timezone|tz|utcoffset"
 _FLAG = "repeatedhour(flag)?|dstflag"
 
 
@@ -103,7 +104,9 @@ def read_times(table: Table, layout: Layout, source: Source) -> Times:
         marks = "end"
     stamps, labels = _with_labels(table, stamps)
     columns = [main, *dated, *clocks, *hours, *calendar, *fractions, *labels]
-    return Times(stamps, columns, marks, _zone(table, telling) or _zone(table, main))
+    return Times(
+        stamps, columns, marks, _zone(table, telling) or _zone(table, main) or _zone_elsewhere(table)
+    )
 
 
 def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
@@ -139,6 +142,15 @@ def _marks(table: Table, column: int) -> str | None:
 def _zone(table: Table, column: int) -> str | None:
     heading = f"{table.headings[column]} {table.caption(column)}"
     return zone_in_heading(heading, words(heading))
+
+
+def _zone_elsewhere(table: Table) -> str | None:
+    """The zone that a line of the title, or a column with one name throughout, states."""
+    texts = re.findall(r"(?im)(?:time ?zone|zeitzone|times (?:are )?in)\b(.*)$", table.title)
+    for column in columns_like(_ZONE_LABEL, table.keys):
+        names = set(table.samples[column])
+        texts += [name for name in names if len(names) == 1 and "/" in name]
+    return next(filter(None, (zone_in_heading(text, words(text)) for text in texts)), None)
 
 
 def _main_column(table: Table, layout: Layout, source: Source, dated: list[int]) -> int:
@@ -204,7 +216,7 @@ def _whole_numbers(cells: pa.Array) -> NDArray[np.float64]:
 
 def _with_labels(table: Table, stamps: Stamps) -> tuple[Stamps, list[int]]:
     """Apply the columns that give each row's offset or flag the repeated hour."""
-    flags, labels = columns_like(_FLAG, table.keys), columns_like("timezone|tz|utcoffset", table.keys)
+    flags, labels = columns_like(_FLAG, table.keys), columns_like(_ZONE_LABEL, table.keys)
     for column in flags:
         texts, rows = distinct(table.column(column))
         flagged = np.array([text.lower() in ("y", "yes", "true", "1") for text in texts])[rows]

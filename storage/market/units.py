@@ -16,7 +16,7 @@ _CURRENCIES |= dict.fromkeys(("euro", "euros", "eurct", "eurocent", "eurocents")
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥"}
 _IN_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 
-_ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s)?(?![a-z])", re.I)
+_ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s|el?)?(?![a-z])", re.I)
 _POWER = re.compile(r"(?:(?i:(?<![a-z])([kmg])w)|(?<=[a-z])([KMG])W|(?<![^\[(_])[Ww](?![^\])]))(?![A-Za-z])")
 _PER_ENERGY = re.compile(r"(?:/|(?i:(?<![a-z])(?:per|pro))|Per)[ _]?(?i:[kmg]?wh)")
 _PRICE_WORD = re.compile(

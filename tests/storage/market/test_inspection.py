@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from cses.errors import InputError
 from flows.inspection import inspect, price_block
-from storage.market import Source, read_series
+from storage.market import Source, load_history, read_series
 
 ROWS = [
     'time,node,"[bold]price ""a"" (ct/kWh)",load',
@@ -40,6 +40,13 @@ def test_the_description_ends_in_a_block_that_reads_the_same_series(write):
 
 def test_a_load_file_gets_a_load_block(write):
     assert "[data.load]" in run(write(["time,MW", "2024-01-01 00:00,5", "2024-01-01 01:00,6"]))
+
+
+def test_a_wind_file_is_shown_but_is_no_price(write):
+    path = write(["ZONEID,TIMESTAMP,TARGETVAR,U10", "1,20200101 1:00,0.5,2", "1,20200101 2:00,0.25,3"])
+    assert "[data.renewable]\npath" in run(path)
+    with pytest.raises(InputError, match="holds renewable data, not prices"):
+        load_history({"price": Source(path=path)})
 
 
 @pytest.mark.parametrize(

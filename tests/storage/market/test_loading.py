@@ -35,6 +35,7 @@ def valued_days(loaded):
         ("CT LMP ($/MWh)", 1, "$"),
         ("price_eur_per_kwh", 1000, "EUR"),
         ("PricePerKWh", 1000, None),
+        ("Price (EUR/kWhe)", 1000, "EUR"),
         ("Preis in ct/kWh", 10, None),
         ("price_ct_kwh", 10, None),
         ("Pris (øre/kWh)", 10, None),

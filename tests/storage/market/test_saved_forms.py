@@ -37,6 +37,12 @@ FORMS = {
     "index column": table(",time,price", row="3,{},{}"),
     "trailing separator": table("time,price,", row="{},{},"),
     "text column": table("time,price,remark", row='{},{},"seen, twice"'),
+    "note of two lines": table("time,price,remark", row='{},{},"seen\non 2024-02-01"'),
+    "zone in the title": "Time zone: Asia/Tokyo\n"
+    + table(time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R}"),
+    "zone in a column": table(
+        "time,tz,price", time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R},Asia/Tokyo"
+    ),
     "titles": "Prices\nExported,2024-02-01\n\n" + table(),
     "sep line": "sep=;\n" + table("time;price", row="{};{}"),
     "row of units": table("time,price\nUTC,EUR/MWh"),
@@ -104,6 +110,9 @@ def test_a_missing_value_is_a_gap_and_never_zero(read, cell):
         (hourly("time;price", "5,5", "6.5", separator=";"), "decimal point and some a decimal comma"),
         (hourly("time,price", "5 ct", "6 EUR"), "several units"),
         (hourly("time,price", "", ""), "No column holds numbers"),
+        (hourly("time,price,note", "1,a", "2,a", "3,a", '4,"a', "5,a"), "quote .* is not closed"),
+        ([*hourly("time,price", 1, 2, 3), "2024-01-01 03:00;4"], "separated differently"),
+        ([*hourly("time,price", 1, 2, 3), "time,load", "2024-01-01 03:00,900"], "'load' in place of 'price'"),
         ([*hourly("time,price", 5, 6, 7), "2024-01-32 00:00,8"], "'2024-01-32 00:00'.*cannot be read"),
         ([*hourly("time,price", 5, 6, 7), ",8", "2024-01-01 04:00,9"], "cannot be read"),
         (["date,price", "2024-01-01,5", "2024-01-02,6"], "a day or more apart"),

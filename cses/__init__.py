@@ -3,10 +3,10 @@
 The names in `__all__` are public. The modules behind them may change.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cses.errors import AccuracyWarning, InputError
+from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from cses.forecast.custom import Quantiles, SamplePaths
@@ -30,20 +30,15 @@ __all__ = [
     "Solution",
     "solve",
 ]
-_HOMES = {
-    "Policy": "policy",
-    "Quantiles": "forecast.custom",
-    "SamplePaths": "forecast.custom",
-    "Solution": "solution",
-    "solve": "solution",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # Importing numba takes longer than `cses --help` may.
-    if name not in __all__:
-        raise AttributeError(f"module 'cses' has no attribute {name!r}")
-    return getattr(import_module(f"cses.{_HOMES.get(name, 'problem')}"), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "forecast.custom": ["Quantiles", "SamplePaths"],
+        "policy": ["Policy"],
+        "problem": ["Battery", "Community", "Market", "MarkovPrices", "Outcomes", "Problem"],
+        "solution": ["Solution", "solve"],
+    },
+)
 
 
 def __dir__() -> list[str]:

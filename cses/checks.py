@@ -13,22 +13,14 @@ from cses.kernels.arrays import Floats
 _WEIGHT_ROUNDING = 1e-3  # weights typed to three or four decimals
 
 
-def number(
-    name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False
-) -> float:
+def number(name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> float:
     """A finite number from `low` (or `above` it) to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     result = float(value)
     if result < low or result > high or (above and result == low):
-        wanted = f"{'above' if above else 'at least'} {low:g}" + (
-            f" and at most {high:g}" if high < math.inf else ""
-        )
-        hint = (
-            f"; it is a fraction, so {result:g}% is {result / 100:g}"
-            if high == 1 and 1 < result <= 100
-            else ""
-        )
+        wanted = f"{'above' if above else 'at least'} {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
+        hint = f"; it is a fraction, so {result:g}% is {result / 100:g}" if high == 1 and 1 < result <= 100 else ""
         raise InputError(f"{name} must be {wanted}, not {result:g}{hint}")
     return result
 

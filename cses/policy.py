@@ -1,17 +1,21 @@
 """A solved window's policy: the paper's lookup table, read at any point."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from cses import checks
+from cses.backtest import choose_solver
 from cses.errors import InputError
+from cses.forecast.common import between
 from cses.kernels import curve, standard
 from cses.kernels.arrays import Floats, Integers, Path, Terms, Views
 from cses.kernels.dispatch import CARRY_ON
 from cses.kernels.settlement import SOLD, settle
+from cses.period import Cell, Period
 from cses.problem import Problem, price_impact
 from cses.solver import Solver
 
@@ -40,25 +44,12 @@ def _with_units(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def dispatch_table(
-    terms: Terms, held: Floats, path: Path, dims: tuple[str, ...], shape: tuple[int, ...]
-) -> xr.Dataset:
+def dispatch_table(terms: Terms, held: Floats, path: Path, dims: tuple[str, ...], shape: tuple[int, ...]) -> xr.Dataset:
     """Levels before and after each decision, settled along the path."""
     names = ("level", "next_level", "price", "renewable", "sold", "ex_post_price", "arbitrage")
     rows = (*held, path.price, path.output, *settle(terms, held[0] - held[1], path))
     columns = zip((*names, "consumer_surplus", "renewable_surplus"), rows, strict=True)
     return _with_units(xr.Dataset({name: (dims, row.reshape(shape)) for name, row in columns}))
-
-
-def _neighbours(nodes: Floats, stage: Integers, price: Floats) -> tuple[Integers, Floats]:
-    """The two nodes around each price, and weights that interpolate between them."""
-    order = np.argsort(nodes, axis=1, kind="stable")[stage]
-    ranked = nodes[stage[:, None], order]
-    upper = np.minimum((ranked < price[:, None]).sum(axis=1), nodes.shape[1] - 1)
-    pair = np.stack([np.maximum(upper - 1, 0), upper], axis=1)
-    low, high = np.take_along_axis(ranked, pair, axis=1).T
-    share = np.clip(np.divide(price - low, high - low, out=np.ones(len(price)), where=high > low), 0, 1)
-    return np.take_along_axis(order, pair, axis=1), np.stack([1 - share, share], axis=1)
 
 
 class Policy:
@@ -68,9 +59,7 @@ class Policy:
     their value curves, and a price beyond them is acted on as it is.
     """
 
-    def __init__(
-        self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact
-    ) -> None:
+    def __init__(self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact) -> None:
         self._solver, self._capacity, self._locate, self._impact = solver, capacity, locate, impact
         self._begin, self._valued, self._horizon = map(int, window)
         stages, self._states = solver.stages.state_weight.shape
@@ -83,10 +72,13 @@ class Policy:
         count = len(solver.stages.price)
         prices, impacts = solver.stages.price.reshape(count, -1), solver.stages.impact.reshape(count, -1)
 
+        order, ranked = np.argsort(prices, axis=1, kind="stable"), np.sort(prices, axis=1)
+
         def locate(stage: Integers, price: Floats) -> tuple[Integers, Floats]:
             if solver.stages.price.shape[1] == 1:
                 return np.zeros((len(stage), 1), np.int64), np.ones((len(stage), 1))
-            return _neighbours(prices, stage, price)
+            pair, weights = between(ranked[stage], price)
+            return order[stage[:, None], pair], weights
 
         def impact(stage: Integers, price: Floats, slope: Floats | None) -> Floats:
             if slope is not None:
@@ -94,6 +86,26 @@ class Policy:
             return impacts[stage, np.abs(prices[stage] - price[:, None]).argmin(axis=1)]
 
         return cls(solver, np.array([0, count, count]), problem.battery.capacity, locate, impact)
+
+    @classmethod
+    def of_window(cls, period: Period, cell: Cell, index: int) -> "Policy":
+        """The policy of one window of a study, which knows the slope at any price."""
+        windows = period.windows(cell.periodicity)
+        if not 0 <= index < len(windows):
+            raise InputError(f"window must be from 0 to {len(windows) - 1}, not {index}")
+        group, rules = period.group(windows[index : index + 1]), period.rules
+        first_row = period.origin_row[np.searchsorted(period.origin, group.start)]
+        solver = replace(choose_solver(period, cell, period.group(windows[:1])), stages=group.stages)
+
+        def locate(stage: Integers, price: Floats) -> tuple[Integers, Floats]:
+            return period.prices.locate(first_row + stage, price)
+
+        def impact(stage: Integers, price: Floats, slope: Floats | None) -> Floats:
+            return (
+                rules.impact(price) if slope is None else price_impact(slope, rules.demand_elasticity, rules.elasticity)
+            )
+
+        return cls(solver, group.windows[0], cell.capacity, locate, impact)
 
     def _decide(
         self,
@@ -110,9 +122,7 @@ class Policy:
             shape = np.broadcast_shapes(*(values.shape for values in given))
         except ValueError as error:
             shapes = ", ".join(str(values.shape) for values in given)
-            raise InputError(
-                f"stage, level, price, renewable and slope have shapes that differ: {shapes}"
-            ) from error
+            raise InputError(f"stage, level, price, renewable and slope have shapes that differ: {shapes}") from error
         at, level, price, output, slopes = (np.broadcast_to(values, shape).flatten() for values in given)
         index = at.astype(np.int64)
         if ((index != at) | (index < 0) | (index >= self._valued)).any():
@@ -170,9 +180,7 @@ class Policy:
             renewable = np.unique(np.quantile(stages.output[rows], [0, 0.5, 1]))
         axes = {
             "stage": np.ravel(np.arange(self._valued) if stage is None else stage),
-            "level": self._levels(
-                np.unique(np.linspace(0, self._capacity, 11)) if level is None else level
-            ).ravel(),
+            "level": self._levels(np.unique(np.linspace(0, self._capacity, 11)) if level is None else level).ravel(),
             "price": np.ravel(price),
             "renewable": np.ravel(renewable),
         }

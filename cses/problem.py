@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cses import checks
 from cses.errors import InputError
 from cses.kernels.arrays import UNLIMITED, Floats, Stages, Terms
+from cses.kernels.chain import state_weights
 
 Objective = Literal["price_taker", "arbitrage", "welfare"]
 Demand = Literal["bounded", "linear"]
@@ -98,13 +99,9 @@ class Problem:
                 "renewable",
                 True,
             ):
-                raise InputError(
-                    f"{name} must be a cses.{kinds[0].__name__}, not {type(getattr(self, name)).__name__}"
-                )
+                raise InputError(f"{name} must be a cses.{kinds[0].__name__}, not {type(getattr(self, name)).__name__}")
         checks.choice("end", self.end, ("at_least", "equal"))
-        terms = make_terms(
-            self.battery, self.community, self.stage_hours, self.objective, self.end == "equal"
-        )
+        terms = make_terms(self.battery, self.community, self.stage_hours, self.objective, self.end == "equal")
         stages = _make_stages(self)
         _check_reachable(terms, len(stages.price))
         object.__setattr__(self, "_terms", terms)
@@ -145,15 +142,12 @@ def _arguments(kind: type, name: str, mapping: object) -> dict[str, Any]:
     return dict(mapping)
 
 
-def make_terms(
-    battery: Battery, community: Community, stage_hours: float, objective: str, ends_equal: bool
-) -> Terms:
+def make_terms(battery: Battery, community: Community, stage_hours: float, objective: str, ends_equal: bool) -> Terms:
     """The kernels' form of all that is the same in every stage."""
     checks.choice("objective", objective, OBJECTIVES)
     checks.choice("community.demand", community.demand, get_args(Demand))
     limits = [
-        UNLIMITED if mw is None else min(float(mw), UNLIMITED)
-        for mw in (battery.charge_power, battery.discharge_power)
+        UNLIMITED if mw is None else min(float(mw), UNLIMITED) for mw in (battery.charge_power, battery.discharge_power)
     ]
     return Terms(
         stage_hours=checks.number("stage_hours", stage_hours, above=True),
@@ -183,16 +177,6 @@ def price_impact(slope: Floats, demand_elasticity: float, elasticity: float) -> 
     return slope / (1 + demand_elasticity * slope)
 
 
-def state_weights(initial: Floats, transitions: Floats, transition_at: ArrayLike) -> Floats:
-    """Each stage's probabilities of the Markov states."""
-    order = np.asarray(transition_at)
-    weights = np.empty((len(order), len(initial)))
-    weights[0] = initial
-    for t in range(1, len(order)):
-        weights[t] = weights[t - 1] @ transitions[order[t - 1]]
-    return weights
-
-
 def _nodes(name: str, given: ArrayLike) -> Floats:
     values = checks.array(f"{name}.values", given)
     if values.ndim not in (1, 2) or not values.size:
@@ -200,14 +184,10 @@ def _nodes(name: str, given: ArrayLike) -> Floats:
     return values.reshape(len(values), -1)
 
 
-def _weights(
-    name: str, given: ArrayLike | None, shape: tuple[int, ...], *shorthands: tuple[int, ...]
-) -> Floats:
+def _weights(name: str, given: ArrayLike | None, shape: tuple[int, ...], *shorthands: tuple[int, ...]) -> Floats:
     if given is None:
         return np.full(shape, 1 / shape[-1])
-    return checks.probabilities(
-        name, checks.shaped(name, checks.array(name, given, signed=False), shape, *shorthands)
-    )
+    return checks.probabilities(name, checks.shaped(name, checks.array(name, given, signed=False), shape, *shorthands))
 
 
 def _make_stages(problem: Problem) -> Stages:
@@ -223,9 +203,7 @@ def _make_stages(problem: Problem) -> Stages:
         initial, transitions, order = np.ones(1), np.ones((1, 1, 1)), np.zeros(count, np.int64)
 
     slope = checks.array("market.slope", problem.market.slope, signed=False)
-    slope = checks.shaped(
-        "market.slope", slope[:, None] if slope.ndim == 1 else slope, values.shape, (), (count, 1)
-    )
+    slope = checks.shaped("market.slope", slope[:, None] if slope.ndim == 1 else slope, values.shape, (), (count, 1))
     impact = price_impact(slope, problem.market.demand_elasticity, problem.community.elasticity)
     max_load = checks.array("community.max_load", problem.community.max_load, signed=False)
 
@@ -236,7 +214,7 @@ def _make_stages(problem: Problem) -> Stages:
         price=values.reshape(shape),
         price_weight=weight.reshape(shape),
         impact=impact.reshape(shape),
-        state_weight=state_weights(initial, transitions, order),
+        state_weight=state_weights(initial[None], transitions, order, np.array([0, count])),
         transitions=transitions,
         transition_at=order,
         output=output,

@@ -92,6 +92,8 @@ def solve(problem: Problem, method: Method = "analytical", n_soc: int | None = N
         n_soc: the number of storage intervals. None refines them until the value is within 0.1%.
     """
     solution = Solution(problem, method, n_soc)
+    if not solution._solver.converged:
+        warnings.warn(f"the value had not settled at n_soc = {solution.n_soc}", AccuracyWarning, stacklevel=2)
     if not solution.exact:
         warnings.warn(
             "the analytical result may not be exact: end = 'equal' can force a discharge that a negative "

@@ -1,7 +1,6 @@
 """Running either method's kernels on a set of windows, at a resolution that is fine enough."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal, NamedTuple, get_args
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses import checks
-from cses.errors import AccuracyWarning, InputError
+from cses.errors import InputError
 from cses.kernels import analytical, standard
 from cses.kernels.arrays import (
     NO_CURVES,
@@ -57,6 +56,7 @@ class Solver:
     terms: Terms
     method: str
     n_soc: int
+    converged: bool = True  # false if refinement gave up
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
@@ -69,9 +69,7 @@ class Solver:
         """The size of one kept value curve."""
         return 16 * row_length.py_func(int(self.n_soc))  # type: ignore[attr-defined]
 
-    def backward(
-        self, windows: Integers, tally: int = NO_TALLY, views: Views = NO_VIEWS
-    ) -> tuple[Floats, Floats]:
+    def backward(self, windows: Integers, tally: int = NO_TALLY, views: Views = NO_VIEWS) -> tuple[Floats, Floats]:
         """Each window's value and tallies, and the value curves that `views` asks for."""
         curves = NO_CURVES
         if views is not NO_VIEWS:
@@ -92,9 +90,7 @@ class Solver:
     ) -> Floats:
         """The MWh held before and after each decision. `rows` count through stages, then views."""
         flat, n_soc = curves.reshape(-1, *curves.shape[2:]), int(self.n_soc)
-        return dispatch(
-            flat, rows, weights, stages_left, levels, path, self.terms, n_soc, self.method == "standard"
-        )
+        return dispatch(flat, rows, weights, stages_left, levels, path, self.terms, n_soc, self.method == "standard")
 
     def expected(self, totals: Floats) -> Expected:
         """Make the value and the two tallies into the figures that they stand for."""
@@ -112,9 +108,7 @@ def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, tho
     """
     n_soc = _first_resolution(stages, terms, method, windows)
     if thorough:
-        n_soc = max(
-            n_soc, _FIRST_N * min(16, _CHEAP // (stages.price.size * stages.output.shape[1] * _FIRST_N))
-        )
+        n_soc = max(n_soc, _FIRST_N * min(16, _CHEAP // (stages.price.size * stages.output.shape[1] * _FIRST_N)))
     solver = Solver(stages, terms, method, n_soc)
     value, agreed = solver.backward(windows)[0][:, 0].sum(), 0
     # Without a floor, a value of zero would have to agree in its rounding errors.
@@ -126,10 +120,7 @@ def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, tho
         agreed = agreed + 1 if abs(value - before) <= _AGREEMENT * abs(value) + floor else 0
         if agreed > thorough:
             return solver
-    if not agreed:
-        message = f"the value still moved from {before:.6g} to {value:.6g} at n_soc = {solver.n_soc}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return solver
+    return replace(solver, converged=agreed > 0)
 
 
 def _first_resolution(stages: Stages, terms: Terms, method: str, windows: Integers) -> int:
@@ -157,16 +148,12 @@ def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDAr
     for w, (begin, _, horizon) in enumerate(windows):
         stage = np.arange(horizon)
         highest = np.minimum(terms.capacity, terms.initial_soc * terms.capacity + stage * rise)
-        rows = (
-            begin + stage[highest > terms.capacity * (terms.final_soc + 1e-12) + (horizon - 1 - stage) * fall]
-        )
+        rows = begin + stage[highest > terms.capacity * (terms.final_soc + 1e-12) + (horizon - 1 - stage) * fall]
         reward = price = stages.price[rows]
         if terms.objective == WELFARE:
             most = stages.max_load[rows, None, None]
             load = (
-                np.clip(most - terms.elasticity * price, 0, most)
-                if terms.bounded
-                else most - terms.elasticity * price
+                np.clip(most - terms.elasticity * price, 0, most) if terms.bounded else most - terms.elasticity * price
             )
             output = np.where(stages.output_weight[rows] > 0, stages.output[rows], -np.inf).max(axis=1)
             reward = price + stages.impact[rows] * (load - output[:, None, None])

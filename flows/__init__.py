@@ -1,0 +1,14 @@
+"""Prefect flows, scheduling, the command line and the report.
+
+The names in `__all__` are public. The modules behind them may change.
+"""
+
+from typing import TYPE_CHECKING
+
+from cses.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from flows.running import CellsFailed, run
+
+__all__ = ["CellsFailed", "run"]
+__getattr__ = lazy_exports(__name__, {"running": __all__})

@@ -28,9 +28,7 @@ def _settling(metavar: str, text: str) -> Any:
 
 
 def inspect(
-    path: Annotated[
-        str, typer.Argument(metavar="FILE_OR_GLOB", help="A market file, a URL, or a glob in quotes.")
-    ],
+    path: Annotated[str, typer.Argument(metavar="FILE_OR_GLOB", help="A market file, a URL, or a glob in quotes.")],
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The heading of the values, or its unambiguous start.")
     ] = None,
@@ -57,10 +55,10 @@ def inspect(
     """Show how a market file is read, and print the block to paste into a study."""
     from storage.market import read_series
 
-    source = _source(
+    source = source_from_flags(
         path=path,
         column=column,
-        where=_conditions(where or []),
+        where=conditions(where or []),
         timezone=timezone,
         unit=unit,
         stamps=stamps,
@@ -76,12 +74,12 @@ def inspect(
     print(text.encode(terminal, "backslashreplace").decode(terminal))
 
 
-def price_block(reading_or_source: "Reading | Source") -> str:
-    """The `[data.price]` block of a study that reads this series, ending in a line break."""
-    return _block(reading_or_source, "price")
+def price_block(reading_or_source: "Reading | Source", path: str | None = None) -> str:
+    """The `[data.price]` block of a study that reads this series, perhaps by another path."""
+    return _block(reading_or_source, "price", path)
 
 
-def _block(reading_or_source: "Reading | Source", role: str) -> str:
+def _block(reading_or_source: "Reading | Source", role: str, path: str | None = None) -> str:
     from storage.market import Source
 
     if isinstance(reading_or_source, Source):
@@ -90,6 +88,8 @@ def _block(reading_or_source: "Reading | Source", role: str) -> str:
         source, zone_is_assumed = reading_or_source.source, reading_or_source.zone_is_assumed
         if len(reading_or_source.files) == 1:  # several files may each head the column their own way
             source = source.model_copy(update={"column": reading_or_source.column})
+    if path is not None:
+        source = source.model_copy(update={"path": path})
     keys = source.model_dump(mode="json", exclude_defaults=True)
     lines = [f"[data.{role}]", *(f"{key} = {toml_value(value)}" for key, value in keys.items())]
     if isinstance(source.path, str) and source.path != source.label:
@@ -99,9 +99,10 @@ def _block(reading_or_source: "Reading | Source", role: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _conditions(conditions: list[str]) -> dict[str, str]:
+def conditions(flags: list[str]) -> dict[str, str]:
+    """The `where` of a source, from `--where` flags."""
     where: dict[str, str] = {}
-    for condition in conditions:
+    for condition in flags:
         heading, equals, value = (part.strip() for part in condition.partition("="))
         if not (heading and equals):
             raise InputError(f"--where takes COLUMN=VALUE, such as Name=N.Y.C., not {quoted(condition)}.")
@@ -110,7 +111,8 @@ def _conditions(conditions: list[str]) -> dict[str, str]:
     return where
 
 
-def _source(**keys: Any) -> "Source":
+def source_from_flags(**keys: Any) -> "Source":
+    """A source whose faults are named as flags."""
     from pydantic import ValidationError
 
     from storage.market import Source

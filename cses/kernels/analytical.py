@@ -88,9 +88,7 @@ def backward(
                 _keep_views(ahead, views, t, curves, kept + stage)
             list_outcomes(stages, t, terms, grid.cell, outcomes)
             max_load = stages.max_load[t]
-            step_back(
-                Stage(ahead, shapes, outcomes, cells, found, terms, grid, there, max_load, tally), here, now
-            )
+            step_back(Stage(ahead, shapes, outcomes, cells, found, terms, grid, there, max_load, tally), here, now)
             there = here
         _add_mean(now, stages.state_weight[begin], there, start, 1.0, totals[w])
         kept += valued
@@ -104,9 +102,7 @@ def _crossing_level(
     """The level from `low` to `high` that is nearest to where g meets the line."""
     j, top = min(int(low), span.last), min(int(high), span.last)
     for knot in range(j + 1, top + 1, LANES):
-        j += count(
-            load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level), terms)
-        )
+        j += count(load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level), terms))
     j = min(j, top)
     share = first(meet(fit(curve, view, j, span, False), line, spread(j - level), terms, True))
     return min(max(j + share, low), high)
@@ -124,9 +120,7 @@ def decide(
     target = stay = min(max(level, span.low), span.high)
     j = min(int(stay), span.last)
     if stay < min(highest, span.high) and curve[view, MARGINAL, j] > outcome.buy:
-        line = marginal_line(
-            outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load
-        )
+        line = marginal_line(outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load)
         target = _crossing_level(curve, view, span, line, terms, level, stay, min(highest, span.high))
     if target == stay and stay > max(lowest, span.low) and curve[view, MARGINAL, j + 1] < outcome.gate:
         line = marginal_line(

@@ -27,9 +27,7 @@ def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int,
             (terms.discharge_power if side else terms.charge_power) * terms.stage_hours / energy,
         )
         low, high = (0.0, limit) if side else (-limit, 0.0)
-        line = marginal_line(
-            outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load
-        )
+        line = marginal_line(outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load)
         pace = terms.elasticity * outcome.rate * energy if is_kinked(terms) else 0.0  # of demand, by release
         none, most = (-outcome.wish / pace, (max_load - outcome.wish) / pace) if pace > 0 else (low, low)
         for i, release in enumerate((low, none, most, high)):
@@ -37,9 +35,7 @@ def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int,
                 marginal = first(marginal_at(line, spread(-release), terms))
                 if size:
                     marginal = min(marginal, curve[1, size - 1])
-                    reward -= (
-                        (1 - side) * (release - curve[0, size - 1]) * 0.5 * (marginal + curve[1, size - 1])
-                    )
+                    reward -= (1 - side) * (release - curve[0, size - 1]) * 0.5 * (marginal + curve[1, size - 1])
                 curve[0, size], curve[1, size] = release, marginal
                 size += 1
     return size, reward

@@ -113,9 +113,7 @@ def bound_relief(outcome: Outcome, sold: Lanes, terms: Terms, max_load: float) -
     moved = sold * (terms.elasticity * outcome.rate) + outcome.wish
     low, high = minimum(moved, outcome.wish), maximum(moved, outcome.wish)
     below, above, width = minimum(high, 0.0), maximum(low, max_load), high - low
-    outside = maximum(below - low, 0.0) * (below + low) + maximum(high - above, 0.0) * (
-        high + above - 2 * max_load
-    )
+    outside = maximum(below - low, 0.0) * (below + low) + maximum(high - above, 0.0) * (high + above - 2 * max_load)
     at_rest = min(max(outcome.wish, 0.0), max_load) - outcome.wish
     mean = where(width > 1e-9, outside * -0.5 / maximum(width, 1e-9), at_rest)
     return sold * (outcome.rate * terms.stage_hours) * mean

@@ -80,7 +80,7 @@ def _overload(operation: Emit, result: Any, emit: Emit) -> None:
     def implement(left: Any, right: Any) -> Any:
         return apply(left, right)
 
-    @overload(operation, jit_options={"forceinline": True, "no_cfunc_wrapper": True})
+    @overload(operation, jit_options={"forceinline": True})
     def choose(left: Any, right: Any) -> Any:
         return implement if _VECTOR in (left, right) else None
 
@@ -148,9 +148,7 @@ def first(context: Any, vector: Any) -> Any:
 @_intrinsic
 def last(context: Any, vector: Any) -> Any:
     """The last lane."""
-    return _lanewise(
-        types.float64, (vector,), lambda builder, v: builder.extract_element(v, _INT32(LANES - 1))
-    )
+    return _lanewise(types.float64, (vector,), lambda builder, v: builder.extract_element(v, _INT32(LANES - 1)))
 
 
 @_intrinsic

@@ -120,9 +120,7 @@ def _reach(ladder: Ladder, level: float, which: int) -> float:
 
 
 @helper
-def _best_from(
-    values: Floats, there: Ladder, terms: Terms, offer: Offer, level: float
-) -> tuple[float, float]:
+def _best_from(values: Floats, there: Ladder, terms: Terms, offer: Offer, level: float) -> tuple[float, float]:
     """The best total and next level, from any level."""
     best, choice, sells = -UNLIMITED, level, _may_discharge(terms, offer)
     for which in range(3 if sells else 2):
@@ -252,12 +250,8 @@ def _shadow_terms(
     later, multiplier = _interpolate(ahead[3], there, target), _marginal_reward(terms, offer, release)
     at_low, at_high = target < there.low + near, target > there.high - near
     if abs(release) < near:
-        lower = (
-            _marginal_reward(terms, offer, near) if there.fall > 0 and _may_discharge(terms, offer) else later
-        )
-        multiplier = min(
-            max(later, lower), _marginal_reward(terms, offer, 0.0) if there.rise > 0 else UNLIMITED
-        )
+        lower = _marginal_reward(terms, offer, near) if there.fall > 0 and _may_discharge(terms, offer) else later
+        multiplier = min(max(later, lower), _marginal_reward(terms, offer, 0.0) if there.rise > 0 else UNLIMITED)
     elif max(release - there.fall, -release - there.rise) > -near and not (at_low or at_high):
         multiplier = later
     # On a kink, the later full-power moves take this move's multiplier and not their own.
@@ -308,9 +302,7 @@ def _step_back(
             _enumerate(terms, offer, here, n_soc, slopes, tally != NO_TALLY, work)
             for edge, inner in ((here.first - 1, here.first), (here.last + 1, here.last)):
                 if abs(work.levels[edge] - work.levels[inner]) > _ROUNDING * here.step:
-                    work.best[edge], work.choice[edge] = _best_from(
-                        ahead[0], there, terms, offer, work.levels[edge]
-                    )
+                    work.best[edge], work.choice[edge] = _best_from(ahead[0], there, terms, offer, work.levels[edge])
                 else:
                     work.best[edge], work.choice[edge] = work.best[inner], work.choice[inner]
             values, best = now[0, here.first - 1 : here.last + 2], work.best[here.first - 1 :]
@@ -357,9 +349,7 @@ def backward(
                     for row in range(rows):
                         _add(ahead[state, row], now[following, row], chance)
                 for row in range(min(rows, 3) if stage == valued - 1 else 0):
-                    totals[w, row] -= stages.state_weight[t, state] * _interpolate(
-                        ahead[state, row], there, start
-                    )
+                    totals[w, row] -= stages.state_weight[t, state] * _interpolate(ahead[state, row], there, start)
             for view in range(curves.shape[1] if stage < valued else 0):
                 curves[kept + stage, view] = 0.0
                 for part in range(views.state.shape[2]):
@@ -373,8 +363,6 @@ def backward(
             there = here
         for state in range(states):
             for row in range(min(rows, 3)):
-                totals[w, row] += stages.state_weight[begin, state] * _interpolate(
-                    now[state, row], there, start
-                )
+                totals[w, row] += stages.state_weight[begin, state] * _interpolate(now[state, row], there, start)
         kept += valued
     return totals

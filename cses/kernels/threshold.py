@@ -145,9 +145,7 @@ def _side(stage: Stage, outcome: Outcome, keep: Lanes) -> tuple[Line, Lanes]:
     """Each level's marginal reward, charging or discharging, and the MWh at the grid per cell."""
     charges, terms, cell = keep > outcome.buy, stage.terms, stage.grid.cell
     energy = where(charges, cell / terms.charge_efficiency, cell * terms.discharge_efficiency)
-    return marginal_line(
-        outcome, where(charges, outcome.buy, outcome.sell), energy, terms, stage.max_load
-    ), energy
+    return marginal_line(outcome, where(charges, outcome.buy, outcome.sell), energy, terms, stage.max_load), energy
 
 
 @helper
@@ -164,8 +162,7 @@ def _find_cells(stage: Stage, block: Block) -> None:
             for stride in (4.0, 2.0, 1.0):
                 trial = lane + stride
                 lane = where(
-                    pick(stage.ahead, (state, MARGINAL, start), trial)
-                    > marginal_at(line, offset + trial, stage.terms),
+                    pick(stage.ahead, (state, MARGINAL, start), trial) > marginal_at(line, offset + trial, stage.terms),
                     trial,
                     lane,
                 )
@@ -220,9 +217,7 @@ def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
             if limited:
                 slope = where(target > rise_stop, maximum(slope, future_slope), slope)
                 slope = where(target < fall_stop, minimum(slope, future_slope), slope)
-            slope = where(
-                keep > outcome.buy, slope, where(keep < max(outcome.gate, -0.5 * UNLIMITED), slope, keep)
-            )
+            slope = where(keep > outcome.buy, slope, where(keep < max(outcome.gate, -0.5 * UNLIMITED), slope, keep))
             value = value + (reward + future) * outcome.weight
             marginal = marginal + slope * outcome.weight
             if tally == NO_TALLY:
@@ -239,9 +234,7 @@ def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
             else:
                 term = reward + rise * reward_slope
             gain = gain + (gained + _between(stage.ahead, state, GAIN, start, lane, share)) * outcome.weight
-            impact = (
-                impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * outcome.weight
-            )
+            impact = impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * outcome.weight
         store(now, (state, VALUE, block.knot), value)
         store(now, (state, MARGINAL, block.knot), marginal)
         if tally != NO_TALLY:

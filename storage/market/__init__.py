@@ -3,8 +3,9 @@
 The names are imported on first use, so that validating a study does not load pandas and pyarrow.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from storage.market.decoding import decode_text
@@ -14,17 +15,12 @@ if TYPE_CHECKING:
 
 __all__ = ["Loaded", "Reading", "Source", "decode_text", "load_history", "read_series"]
 
-_MODULES = {
-    "Loaded": "loading",
-    "Reading": "reading",
-    "Source": "source",
-    "decode_text": "decoding",
-    "load_history": "loading",
-    "read_series": "reading",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "decoding": ["decode_text"],
+        "loading": ["Loaded", "load_history"],
+        "reading": ["Reading", "read_series"],
+        "source": ["Source"],
+    },
+)

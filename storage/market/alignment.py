@@ -50,9 +50,7 @@ def same_calendar_time(grid: Grid, zone: tzinfo, starts: Seconds) -> Seconds:
     is_leap = _new_year(years + 1) - _new_year(years) > 365 * DAY
     place = since_new_year + DAY * (~is_leap & (since_new_year >= _FEBRUARY_29 * DAY))
 
-    known_years, counts = np.unique(
-        _years(wall_clock(grid.starts[np.isfinite(grid.values)], zone)), return_counts=True
-    )
+    known_years, counts = np.unique(_years(wall_clock(grid.starts[np.isfinite(grid.values)], zone)), return_counts=True)
     fullness = counts * grid.step / DAY / [365 + calendar.isleap(year) for year in known_years]
     matched = starts.copy()
     for year in known_years[np.lexsort((known_years, fullness))][::-1]:

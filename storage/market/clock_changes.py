@@ -86,9 +86,7 @@ def localise(
     return first
 
 
-def _second_pass(
-    rows: Seconds, wall: Seconds, values: NDArray[np.float64], origin: NDArray[np.int32]
-) -> Seconds:
+def _second_pass(rows: Seconds, wall: Seconds, values: NDArray[np.float64], origin: NDArray[np.int32]) -> Seconds:
     """Those of one night's rows that belong after the clock went back."""
     around = np.arange(max(rows[0] - 3, 0), min(rows[-1] + 4, len(wall)))
     around = around[origin[around] == origin[rows[0]]]

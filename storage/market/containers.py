@@ -54,9 +54,7 @@ class Unpacker:
         if data.startswith(b"PAR1"):
             return read_parquet(data, self.allowance)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                "The file is an old (.xls) or password-protected workbook. Save it as xlsx or CSV."
-            )
+            raise InputError("The file is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
         text, guessed = decode(data, self.encoding)
         if guessed:
             self.notes.append(

@@ -27,9 +27,7 @@ def read_contents(source: Source) -> Contents:
     """Open all the files of a source."""
     if not isinstance(source.path, str):
         table, digest = read_in_memory(source.path)
-        return Contents(
-            [replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], []
-        )
+        return Contents([replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], [])
     contents = Contents([], [], [])
     unpacker = Unpacker(source.encoding, contents.notes)
     for name, data in _files(source.path, contents.notes):

@@ -24,9 +24,7 @@ def convert(reading: Reading) -> tuple[Grid, list[str]]:
     if is_price and reading.holds and not unit.kind:
         raise InputError(f"This {reading.layout} file holds {reading.holds} data, not prices.")
     if is_price and unit.in_cents and not unit.kind:
-        raise InputError(
-            f"The column {column} is in cents, but not per kWh or per MWh. Say which, as in {advice}."
-        )
+        raise InputError(f"The column {column} is in cents, but not per kWh or per MWh. Say which, as in {advice}.")
 
     grid, notes = reading.hourly_rate or reading.grid, []
     factor = unit.factor * (3600 / grid.step if reading.hourly_rate else 1)

@@ -98,9 +98,7 @@ def _span(days: list[int | None]) -> int:
 
 def _refuse_half_converted(texts: Sequence[str], days: list[int | None], unconverted: set[str]) -> None:
     """A spreadsheet set to the other order converts days 1 to 12, swapping them, and leaves the rest."""
-    late = {
-        text: date.fromordinal(day + _EPOCH).day > 12 for text, day in zip(texts, days, strict=True) if day
-    }
+    late = {text: date.fromordinal(day + _EPOCH).day > 12 for text, day in zip(texts, days, strict=True) if day}
     if all(is_late == (text in unconverted) for text, is_late in late.items()):
         known = sorted({day for day in days if day})
         if known and known[-1] - known[0] >= len(known):

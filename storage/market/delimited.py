@@ -34,9 +34,7 @@ def read_delimited(text: str) -> list[Table]:
         reports = (_read_table(section) for section in sections if section.lstrip('"').startswith("I"))
         tables = [table for table in reports if table]
     except (csv.Error, pa.ArrowInvalid) as error:
-        raise InputError(
-            f"The text is not a well-formed table; look for an unclosed quote ({error})."
-        ) from None
+        raise InputError(f"The text is not a well-formed table; look for an unclosed quote ({error}).") from None
     return [replace(table, parts=(_report_name(table),)) for table in tables]
 
 
@@ -94,9 +92,7 @@ def _even_columns(body: str, delimiter: str, header: Header) -> list[pa.ChunkedA
         cells = arrow_csv.read_csv(
             pa.BufferReader(body.encode(errors="replace")),
             arrow_csv.ReadOptions(column_names=names, block_size=1 << 24, use_threads=False),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_uneven_row
-            ),
+            arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_uneven_row),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

@@ -72,9 +72,7 @@ def _fetch(system: Any, path: str, cached: Path, allowance: Allowance, options: 
 
 
 def _unreachable(error: BaseException) -> bool:
-    return isinstance(
-        error.__cause__ or error, aiohttp.ClientConnectionError | ConnectionError | TimeoutError
-    )
+    return isinstance(error.__cause__ or error, aiohttp.ClientConnectionError | ConnectionError | TimeoutError)
 
 
 def _cause(error: BaseException) -> str:

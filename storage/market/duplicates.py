@@ -14,9 +14,7 @@ from storage.market.wording import counted, listed, option
 from storage.market.zones import parse_zone
 
 
-def merge(
-    groups: Sequence[Records], notes: list[str]
-) -> tuple[Seconds, NDArray[np.float64], NDArray[np.float64]]:
+def merge(groups: Sequence[Records], notes: list[str]) -> tuple[Seconds, NDArray[np.float64], NDArray[np.float64]]:
     """Instants, stated lengths and values. Rows that agree are merged; rows that conflict are refused."""
     instants = np.concatenate([group.instants for group in groups])
     values = np.concatenate([group.values for group in groups])
@@ -30,9 +28,7 @@ def merge(
         raise _conflict(groups, pair, instants[later[conflicts]])
     if valued.any():
         first = shown(instants[later[valued][0]], parse_zone(groups[0].zone))
-        notes.append(
-            f"Left out {counted(int(valued.sum()), 'row')} repeating a time and its value, first at {first}."
-        )
+        notes.append(f"Left out {counted(int(valued.sum()), 'row')} repeating a time and its value, first at {first}.")
     order = np.delete(order, again)
     return instants[order], np.concatenate([group.lengths for group in groups])[order], values[order]
 
@@ -50,11 +46,7 @@ def _conflict(groups: Sequence[Records], pair: tuple[int, int], all_conflicts: S
     time = shown(one.instants[i], None if one.zone_is_assumed and one.zone == "UTC" else parse_zone(one.zone))
     cause = f"There are two different values for {time}: {one.values[i]:.10g} and {other.values[j]:.10g}"
     if files[0] != files[1]:
-        advice = (
-            f"Choose one, as in {option('sheet', parts[0])}"
-            if parts[0] != parts[1]
-            else "Narrow the path to one"
-        )
+        advice = f"Choose one, as in {option('sheet', parts[0])}" if parts[0] != parts[1] else "Narrow the path to one"
         return InputError(f"{cause}, in {listed(files)}. {advice}.")
     within_an_hour = np.ptp(all_conflicts[all_conflicts < all_conflicts[0] + 100 * 24 * HOUR]) <= HOUR
     if within_an_hour and "/" not in one.zone:
@@ -62,6 +54,4 @@ def _conflict(groups: Sequence[Records], pair: tuple[int, int], all_conflicts: S
             f"{cause}. If this is the repeated hour of a clock change, name the time zone, as in "
             f"{option('timezone', 'Europe/Berlin')}; if not, remove one of the duplicate rows."
         )
-    return InputError(
-        f"{cause} ({counted(len(all_conflicts), 'conflict')} in all). Remove the wrong duplicates."
-    )
+    return InputError(f"{cause} ({counted(len(all_conflicts), 'conflict')} in all). Remove the wrong duplicates.")

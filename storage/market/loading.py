@@ -68,11 +68,7 @@ def load_history(
     price = series["price"]
     zone, step = parse_zone(price.reading.zone), price.grid.step
     axis_end = price.grid.end
-    if (
-        "day_ahead" in series
-        and sources["day_ahead"].align == "exact"
-        and series["day_ahead"].grid.start < axis_end
-    ):
+    if "day_ahead" in series and sources["day_ahead"].align == "exact" and series["day_ahead"].grid.start < axis_end:
         axis_end = max(axis_end, series["day_ahead"].grid.end)
     axis = np.arange(price.grid.start, axis_end - step + 1, step, dtype=np.int64)
 
@@ -114,9 +110,7 @@ def _read_all(sources: Mapping[str, Source]) -> dict[str, _Series]:
         try:
             if place not in opened:
                 opened[place] = read_contents(source)
-            reading = interpret(
-                opened[place], source, role, series["price"].reading.zone if series else "UTC"
-            )
+            reading = interpret(opened[place], source, role, series["price"].reading.zone if series else "UTC")
             grid, notes = convert(reading)
             if series:
                 _refuse_mismatch(series["price"].reading, reading)
@@ -154,9 +148,7 @@ def _common_rows(series: Mapping[str, _Series], values: Mapping[str, NDArray[np.
         known = np.flatnonzero(np.isfinite(column))
         if not len(known) or known[0] > high or known[-1] < low:
             exact = series[role].reading.source.align == "exact"
-            advice = (
-                f' To match another year by month, day and time, set `align = "calendar"` in data.{role}.'
-            )
+            advice = f' To match another year by month, day and time, set `align = "calendar"` in data.{role}.'
             spans = "; ".join(one.span for one in series.values())
             raise InputError(f"The series do not overlap: {spans}.{advice if exact else ''}")
         low, high = max(low, int(known[0])), min(high, int(known[-1]))
@@ -207,8 +199,7 @@ def _gap_notes(one: _Series, counts: Mapping[str, int]) -> list[str]:
         )
     if unfilled := counts["unfilled_intervals"]:
         notes.append(
-            f"Left {counted(unfilled, 'interval')} unknown, in gaps over {limit:g} h outside the valued "
-            "period."
+            f"Left {counted(unfilled, 'interval')} unknown, in gaps over {limit:g} h outside the valued period."
         )
     return notes
 
@@ -221,7 +212,5 @@ def _alignment_notes(one: _Series, valued: Seconds, step: int) -> list[str]:
         notes.append(f"{verb} from {one.grid.step // 60}-minute to {step // 60}-minute steps.")
     if one.reading.source.align == "calendar":
         years = as_index(valued, parse_zone(one.reading.zone)).year.unique()
-        notes.append(
-            f"Matched by month, day and time; the valued period uses {' and '.join(map(str, years))}."
-        )
+        notes.append(f"Matched by month, day and time; the valued period uses {' and '.join(map(str, years))}.")
     return notes

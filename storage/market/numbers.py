@@ -78,11 +78,7 @@ def parse_numbers(cells: pa.Array, stated_mark: str | None, context: Callable[[]
 def _undress(text: str) -> tuple[str | None, str]:
     """A number without its unit, spaces and accountants' signs, and that unit."""
     match = _DRESSED.fullmatch(re.sub("[−–‒]", "-", unicodedata.normalize("NFKC", text)))
-    if (
-        not match
-        or not match["digits"].replace("’", "").isascii()
-        or match[0].count("(") != match[0].count(")")
-    ):
+    if not match or not match["digits"].replace("’", "").isascii() or match[0].count("(") != match[0].count(")"):
         return None, ""
     negative = match["open"] or match["inner"] or match["minus"] or match["sign"] == "-"
     digits = re.sub("[ '’]", "", match["digits"])

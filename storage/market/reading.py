@@ -47,9 +47,7 @@ class Reading:
     @cached_property
     def series(self) -> pd.Series:
         """The values by the start of their interval; NaN in gaps."""
-        return pd.Series(
-            self.grid.values, as_index(self.grid.starts, parse_zone(self.zone)), name=self.column
-        )
+        return pd.Series(self.grid.values, as_index(self.grid.starts, parse_zone(self.zone)), name=self.column)
 
     def summary(self) -> dict[str, Any]:
         """What was understood, as plain values. Times are ISO 8601 in UTC."""
@@ -76,9 +74,7 @@ class Reading:
             "gaps": len(lengths),
             "missing_intervals": int(lengths.sum()),
             "longest_gap_hours": float(lengths.max(initial=0) * grid.step / HOUR),
-            "longest_gap_start": utc(grid.start + grid.step * firsts[lengths.argmax()])
-            if len(firsts)
-            else None,
+            "longest_gap_start": utc(grid.start + grid.step * firsts[lengths.argmax()]) if len(firsts) else None,
             "first": float(known[0]),
             "last": float(known[-1]),
             "mean": float(known.mean()),
@@ -108,9 +104,7 @@ def interpret(contents: Contents, source: Source, role: str, assumed_zone: str =
         spans = spans_of(instants, lengths, first.at_end)
         grid = to_grid(spans, values, zone)
         rate = (
-            to_grid(spans, values * HOUR / (spans.ends - spans.starts), zone)
-            if first.unit.kind == "energy"
-            else None
+            to_grid(spans, values * HOUR / (spans.ends - spans.starts), zone) if first.unit.kind == "energy" else None
         )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -182,9 +176,7 @@ def _refuse_mixture(groups: list[Records]) -> None:
         for trait, value in traits(other).items():
             if value != traits(first)[trait]:
                 part = first.table.parts[0]
-                advice = (
-                    f"Choose one, as in {option('sheet', part)}" if part else "Narrow the path to one kind"
-                )
+                advice = f"Choose one, as in {option('sheet', part)}" if part else "Narrow the path to one kind"
                 raise InputError(
                     f"{first.table.files[0]} and {other.table.files[0]} differ in their {trait}. {advice}."
                 )
@@ -195,9 +187,7 @@ def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
     grid, zone, notes = reading.grid, parse_zone(reading.zone), []
     known = np.flatnonzero(np.isfinite(values))
     if outside := len(values) - (known[-1] - known[0] + 1):
-        notes.append(
-            f"Left out {counted(outside, 'row')} with no value, before the first value or after the last."
-        )
+        notes.append(f"Left out {counted(outside, 'row')} with no value, before the first value or after the last.")
     resolution = spans.resolution[known]
     if len(changes := np.flatnonzero(np.diff(resolution))):
         at = changes[0] + 1
@@ -208,8 +198,7 @@ def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
         )
     if off_grid := int(np.count_nonzero((spans.starts[known] - grid.start) % grid.step)):
         notes.append(
-            f"{counted(off_grid, 'row')} off the {grid.step // 60}-minute grid: values are weighted by "
-            "duration."
+            f"{counted(off_grid, 'row')} off the {grid.step // 60}-minute grid: values are weighted by duration."
         )
     if len(odd := np.flatnonzero(np.isin(values, _PLACEHOLDERS))):
         notes.append(

@@ -88,15 +88,11 @@ def _keep(stamps: Stamps, rows: NDArray[np.bool_]) -> Stamps:
 
 def _place(table: Table, row: int, times: Times) -> str:
     """A row as the user can find it."""
-    text = quoted(
-        " ".join(table.cell(row, column) for column in list(dict.fromkeys(times.columns))[:3]).strip()
-    )
+    text = quoted(" ".join(table.cell(row, column) for column in list(dict.fromkeys(times.columns))[:3]).strip())
     return f"{text} in {table.files[table.origin[row]]}" if len(table.files) > 1 else text
 
 
-def _check_untimed_rows(
-    table: Table, times: Times, column: int, timed: NDArray[np.bool_], notes: list[str]
-) -> None:
+def _check_untimed_rows(table: Table, times: Times, column: int, timed: NDArray[np.bool_], notes: list[str]) -> None:
     """Empty rows, repeated headings and totals under the data may go. A value with a bad time may not."""
     if timed.all():
         return
@@ -128,14 +124,10 @@ def _refuse_second_table(untimed: Table, time: int, column: int) -> None:
                 "table in a file of its own."
             )
         if not value and re.match(rf"{DATE}.*[,;\t|]", stamp):
-            raise InputError(
-                f"The row {quoted(stamp)} is separated differently from the rest. Use one separator."
-            )
+            raise InputError(f"The row {quoted(stamp)} is separated differently from the rest. Use one separator.")
 
 
-def _read_values(
-    table: Table, layout: Layout, source: Source, column: int, times: Times, notes: list[str]
-) -> Numbers:
+def _read_values(table: Table, layout: Layout, source: Source, column: int, times: Times, notes: list[str]) -> Numbers:
     def mark_from_context() -> str | None:
         texts = distinct(table.column(column))[0]
         has_commas = any("," in text for text in texts)
@@ -153,8 +145,7 @@ def _read_values(
         if any(text.isdigit() for text in texts) or re.match(r"\d\d?\.", table.cell(0, times.columns[0])):
             return None
         notes.append(
-            f"The point in {quoted(max(texts))} is read as a decimal mark. If not, set "
-            f"{option('decimal', ',')}."
+            f"The point in {quoted(max(texts))} is read as a decimal mark. If not, set {option('decimal', ',')}."
         )
         return "."
 
@@ -194,9 +185,7 @@ def _marks_end(times: Times, layout: Layout, source: Source) -> bool:
 def _clock_zone(table: Table, times: Times, layout: Layout, source: Source, notes: list[str]) -> str | None:
     """The zone of times that carry no offset."""
     # A person's "CET" may or may not keep summer time, so there the user has the last word.
-    known = (
-        times.zone if times.zone == "UTC" else (times.zone or layout.zone) if layout is not PLAIN else None
-    )
+    known = times.zone if times.zone == "UTC" else (times.zone or layout.zone) if layout is not PLAIN else None
     if known and source.timezone not in (None, known, layout.zone):
         notes.append(f"The file's times are in {known}; timezone {source.timezone} sets only the local days.")
     return known or source.timezone or times.zone
@@ -220,9 +209,7 @@ def _instants(
     skipped = np.isnan(instants) & np.isfinite(values)
     if skipped.any():
         row = int(skipped.argmax())
-        standard = offset_name(
-            int(np.nanmin(stamps.wall - instants)) if np.isfinite(instants).any() else HOUR
-        )
+        standard = offset_name(int(np.nanmin(stamps.wall - instants)) if np.isfinite(instants).any() else HOUR)
         raise InputError(
             f"There is a value for {shown(stamps.wall[row])}, a time that the clock skips in {zone}. If the "
             f"file keeps one offset all year, give it, as in {option('timezone', standard)}; if not, remove "
@@ -237,12 +224,9 @@ def _zone_of_days(stamps: Stamps, instants: NDArray[np.float64], role: str, note
     offsets = stamps.offset[stated].astype(np.int64)
     zone = zone_of_offsets(instants[stated].astype(np.int64), offsets) if stated.any() else "UTC"
     if role == "price" and (zone is None or zone == "UTC" or "/" in zone):
-        cause = (
-            "whose offsets the times have" if zone and zone != "UTC" else "as the file names no local zone"
-        )
+        cause = "whose offsets the times have" if zone and zone != "UTC" else "as the file names no local zone"
         notes.append(
-            f"Days follow {zone or 'UTC'}, {cause}. To change that, set "
-            f"{option('timezone', 'Europe/Berlin')}."
+            f"Days follow {zone or 'UTC'}, {cause}. To change that, set {option('timezone', 'Europe/Berlin')}."
         )
     return zone or "UTC"
 
@@ -267,9 +251,7 @@ def _unit(table: Table, layout: Layout, source: Source, role: str, column: int, 
             )
         texts += found[:1]
     stated = [parse_unit(text) for text in (table.headings[column], *texts)]
-    usual = [
-        parse_unit(text) for like, text in layout.units.items() if re.fullmatch(like, table.keys[column])
-    ]
+    usual = [parse_unit(text) for like, text in layout.units.items() if re.fullmatch(like, table.keys[column])]
     # CAISO heads its prices "MW": the operator's kind of unit outranks a heading of another kind.
     stated = [unit for unit in stated if not (usual and usual[0].kind == "price" and unit.kind == "power")]
     title = unit_in_title(table.title)

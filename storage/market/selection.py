@@ -34,9 +34,7 @@ def select_rows(table: Table, layout: Layout, where: Mapping[str, str]) -> Table
         if not rows.any():
             choices = _choices(table, column)
             if not choices:
-                raise InputError(
-                    f"The column {quoted(table.headings[column])} is empty, so `where` finds no row."
-                )
+                raise InputError(f"The column {quoted(table.headings[column])} is empty, so `where` finds no row.")
             example = {table.headings[column]: choices[0]}
             raise InputError(
                 f"No row has {quoted(wanted)} under {quoted(table.headings[column])}. Choose from "
@@ -114,10 +112,7 @@ def _other_name(name: str, layout: Layout) -> str:
 
 def _name_columns(table: Table) -> list[int]:
     return [
-        column
-        for pattern in _NAMES
-        for column in columns_like(pattern, table.keys)
-        if not _is_measure(table, column)
+        column for pattern in _NAMES for column in columns_like(pattern, table.keys) if not _is_measure(table, column)
     ]
 
 

@@ -21,9 +21,7 @@ class Source(BaseModel):
     path: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
         description="A file, glob or URL. From Python, also a pandas Series or an xarray DataArray over time."
     )
-    column: str | None = Field(
-        default=None, description="The heading of the values, or its unambiguous start."
-    )
+    column: str | None = Field(default=None, description="The heading of the values, or its unambiguous start.")
     where: dict[str, str] = Field(
         default_factory=dict, description="Keep only the rows with these values, as heading = value."
     )
@@ -53,9 +51,7 @@ class Source(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="The order of day, month and year in a date such as 01/02/2024."
     )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark in a number such as 1,234."
-    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark in a number such as 1,234.")
     encoding: str | None = Field(
         default=None, description='The code page of a text file that is not Unicode, such as "cp1250".'
     )

@@ -113,9 +113,7 @@ class Table:
         choices = [self.headings[i] for i in found] or list(self.headings)
         cause = "Several headings start with" if found else "No heading is or starts with"
         example = {choices[0]: "VALUE"} if study_key == "where" else choices[0 if found else -1]
-        raise InputError(
-            f"{cause} {quoted(name)}. Choose from {listed(choices)}, as in {option(study_key, example)}."
-        )
+        raise InputError(f"{cause} {quoted(name)}. Choose from {listed(choices)}, as in {option(study_key, example)}.")
 
 
 def arrow_table(columns: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Table:

@@ -32,9 +32,7 @@ TIME_WORD = re.compile(
     r"time|date|datum|zeit|hour|stamp|period|interval|mtu|start|epoch|unix|fecha|\b(?:ts|dt|day|utc|tid)\b",
     re.I,
 )
-_END = re.compile(
-    r"\b(?:end|ende|bis|to|until|he)\b|ending|end ?(?:time|date)|(?:interval|period|hour|hr)end"
-)
+_END = re.compile(r"\b(?:end|ende|bis|to|until|he)\b|ending|end ?(?:time|date)|(?:interval|period|hour|hr)end")
 _START = re.compile(r"start|begin|\b(?:from|von|anfang|hb)\b")
 _BOOKKEEPING = re.compile(r"changed|updat|creat|publi|modified|issue|retriev|download|export|evaluated")
 _HOUR = (
@@ -84,17 +82,14 @@ def read_times(table: Table, layout: Layout, source: Source) -> Times:
     telling, marks = main, _marks(table, main)
     if np.isnan(stamps.wall).all():
         raise InputError(
-            f"The column {quoted(table.headings[main])} holds no readable date, as in "
-            f"{quoted(table.cell(0, main))}."
+            f"The column {quoted(table.headings[main])} holds no readable date, as in {quoted(table.cell(0, main))}."
         )
     if np.nanmax(stamps.wall % DAY) == 0 and (clocks or hours):
         telling = min(clocks or hours, key=lambda c: _marks(table, c) == "end")
         stamps, marks = _with_clock(table, stamps, telling, None if clocks else fractions)
         ends = [parse_clocks(table.column(c)) for c in clocks if _marks(table, c) == "end" != marks][:1]
     else:
-        twins = [
-            c for c in dated if _marks(table, c) == "end" != marks and _zone(table, c) == _zone(table, main)
-        ]
+        twins = [c for c in dated if _marks(table, c) == "end" != marks and _zone(table, c) == _zone(table, main)]
         ends = [parse(c) for c in twins[:1]]
     if ends:
         stamps = replace(stamps, length=(ends[0].wall - stamps.wall) % DAY)
@@ -104,9 +99,7 @@ def read_times(table: Table, layout: Layout, source: Source) -> Times:
         marks = "end"
     stamps, labels = _with_labels(table, stamps)
     columns = [main, *dated, *clocks, *hours, *calendar, *fractions, *labels]
-    return Times(
-        stamps, columns, marks, _zone(table, telling) or _zone(table, main) or _zone_elsewhere(table)
-    )
+    return Times(stamps, columns, marks, _zone(table, telling) or _zone(table, main) or _zone_elsewhere(table))
 
 
 def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
@@ -127,9 +120,7 @@ def _dated_columns(table: Table) -> list[int]:
         # A load of 45,000 looks like a serial date, so the heading has to speak of time alone.
         text = _text(table, column)
         named = TIME_WORD.search(text) and not _VALUE_WORD.search(text)
-        return bool(named and (not spelled or _zone(table, column))) and _mostly(
-            table, column, is_numeric_stamp
-        )
+        return bool(named and (not spelled or _zone(table, column))) and _mostly(table, column, is_numeric_stamp)
 
     return [column for column in columns if column in spelled or is_serial(column)]
 
@@ -182,18 +173,14 @@ def _main_column(table: Table, layout: Layout, source: Source, dated: list[int])
     return best[0]
 
 
-def _with_clock(
-    table: Table, days: Stamps, column: int, fractions: list[int] | None
-) -> tuple[Stamps, str | None]:
+def _with_clock(table: Table, days: Stamps, column: int, fractions: list[int] | None) -> tuple[Stamps, str | None]:
     """Add the time of day. `fractions` are the columns that may divide an hour given by its number."""
     clock = parse_clocks(table.column(column))
     marks = _marks(table, column)
     stamps = replace(clock, wall=days.wall + clock.wall, has_24=clock.has_24 and not (clock.wall == 0).any())
     if marks == "end":
         # A day's last interval may end at "00:00" of the same date.
-        stamps.wall[1:][
-            (clock.wall[1:] == 0) & (clock.wall[:-1] >= DAY - HOUR) & (np.diff(days.wall) == 0)
-        ] += DAY
+        stamps.wall[1:][(clock.wall[1:] == 0) & (clock.wall[:-1] >= DAY - HOUR) & (np.diff(days.wall) == 0)] += DAY
     if not fractions:
         return stamps, marks
     counts_from_one = marks == "end" or (stamps.has_24 and not marks) or table.keys[column] == "deliveryhour"

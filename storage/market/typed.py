@@ -64,9 +64,7 @@ def _as_text(cells: pa.Table) -> Table:
         if pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_duration(kind):
             continue
         if pa.types.is_timestamp(kind):
-            column = pc.cast(
-                pc.round_temporal(column.cast(pa.timestamp(kind.unit)), unit="second"), pa.timestamp("s")
-            )
+            column = pc.cast(pc.round_temporal(column.cast(pa.timestamp(kind.unit)), unit="second"), pa.timestamp("s"))
             if kind.tz:
                 zone = kind.tz if zone in (None, "UTC") else zone
                 column = pc.binary_join_element_wise(column.cast(pa.string()), "Z", "")

@@ -19,9 +19,7 @@ _IN_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 _ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s|el?)?(?![a-z])", re.I)
 _POWER = re.compile(r"(?:(?i:(?<![a-z])([kmg])w)|(?<=[a-z])([KMG])W|(?<![^\[(_])[Ww](?![^\])]))(?![A-Za-z])")
 _PER_ENERGY = re.compile(r"(?:/|(?i:(?<![a-z])(?:per|pro))|Per)[ _]?(?i:[kmg]?wh)")
-_PRICE_WORD = re.compile(
-    r"price|preis|prijs|\b(?:spot)?pri[sx]|precio|prezzo|\b(?:cost|tariff|rate|lb?mp|rrp)"
-)
+_PRICE_WORD = re.compile(r"price|preis|prijs|\b(?:spot)?pri[sx]|precio|prezzo|\b(?:cost|tariff|rate|lb?mp|rrp)")
 _CENT_WORD = r"(?:euro?)?cents?|eurct|pence|[øö]re|¢"
 # Short forms count only before kWh or in brackets: CT is also Connecticut.
 _CENT_LETTERS = r"cts?|c|p|ore|rp|snt|gr"

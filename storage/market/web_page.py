@@ -36,7 +36,5 @@ def read_web_page(text: str) -> list[Table]:
     cells.feed(text)
     header = find_header(cells.rows[:HEAD_ROWS])
     if header is None:
-        raise InputError(
-            "The file is a web page or XML with no table of data. Export it again as CSV or xlsx."
-        )
+        raise InputError("The file is a web page or XML with no table of data. Export it again as CSV or xlsx.")
     return [table_of_rows(header, cells.rows[header.body :])]

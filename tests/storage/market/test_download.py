@@ -72,9 +72,7 @@ def test_secrets_are_neither_shown_nor_stored(server, tmp_path):
     reading = read_series(server.source)
     cache = [(path.name, path.read_bytes()) for path in tmp_path.rglob("*") if path.is_file()]
     server.status = 403
-    with pytest.raises(
-        InputError, match=r"127.0.0.1:\d+/p.csv: the server answered with status 403"
-    ) as refusal:
+    with pytest.raises(InputError, match=r"127.0.0.1:\d+/p.csv: the server answered with status 403") as refusal:
         read_series(server.source)
     assert len(cache) == 1
     assert "hush" not in f"{reading.summary()} {reading.notes} {reading} {cache} {refusal.value}"
@@ -90,9 +88,7 @@ def test_a_download_over_the_limit_is_not_started(server, monkeypatch):
 def test_a_glob_in_another_file_system(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     folder = f"memory://{tmp_path.name}"
-    fsspec.filesystem("memory").pipe(
-        {f"{folder}/a.csv": prices(5), f"{folder}/b.csv": prices(5).replace(b"T0", b"T1")}
-    )
+    fsspec.filesystem("memory").pipe({f"{folder}/a.csv": prices(5), f"{folder}/b.csv": prices(5).replace(b"T0", b"T1")})
     assert read_series(Source(path=f"{folder}/*.csv")).series.dropna().tolist() == [5, 9, 5, 9]
     with pytest.raises(InputError, match="No file matches"):
         read_series(Source(path=f"{folder}/*.xlsx"))

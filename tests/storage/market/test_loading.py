@@ -71,9 +71,7 @@ def test_energy_is_converted_by_each_rows_own_length():
     assert set(load(price=counting(minutes=15), load=energy).history.load) == {8}
 
 
-@pytest.mark.parametrize(
-    "top", ["Prices in ct/kWh\ntime,price", "time,price\n,ct/kWh", "time,price per kWh,currency"]
-)
+@pytest.mark.parametrize("top", ["Prices in ct/kWh\ntime,price", "time,price\n,ct/kWh", "time,price per kWh,currency"])
 def test_a_unit_may_stand_around_the_heading(write, top):
     rows = [f"{t:%F %R},{v}" + ",ct" * top.endswith("currency") for t, v in counting().items()]
     assert load(price=write([top, *rows])).history.price[0] == 100
@@ -125,9 +123,7 @@ def test_short_gaps_repeat_the_earlier_value_and_are_counted():
 def test_a_long_gap_is_refused_only_within_the_period():
     price = counting()
     price.iloc[30:35] = np.nan
-    with pytest.raises(
-        InputError, match=r"5 h, from 2024-01-02 06:00.* to 2024-01-02 11:00.*max_gap_hours = 5"
-    ):
+    with pytest.raises(InputError, match=r"5 h, from 2024-01-02 06:00.* to 2024-01-02 11:00.*max_gap_hours = 5"):
         load(price=price)
     assert set(load(price=Source(path=price, max_gap_hours=5)).history.price[29:35]) == {39}
     assert np.isnan(load(date(2024, 1, 3), price=price).history.price[30:35]).all()
@@ -184,9 +180,7 @@ def test_another_year_is_matched_by_month_day_and_time(year, source, noons):
 
 def test_the_matched_year_does_not_depend_on_later_prices():
     source, price = dated("2012-03-01", "2013-12-01"), counting("2023-11-20", days=500, zone="-05:00")
-    short, long = (
-        load(date(2023, 11, 22), price=it, renewable=source).history for it in (price[:120], price)
-    )
+    short, long = (load(date(2023, 11, 22), price=it, renewable=source).history for it in (price[:120], price))
     assert short.renewable.tolist() == long.renewable[:120].tolist()
     assert np.isfinite(long.renewable).all()
 

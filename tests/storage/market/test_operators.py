@@ -232,9 +232,7 @@ def test_an_operators_dates_saved_in_another_order_are_not_guessed(read):
 @pytest.mark.skipif(not EXPECTED, reason="needs the folder ../shared beside the checkout")
 @pytest.mark.parametrize("expected", EXPECTED, ids=[entry["file"] for entry in EXPECTED])
 def test_real_export(expected):
-    keys = {
-        flag[2:]: value for flag, value in zip(expected["args"][::2], expected["args"][1::2], strict=True)
-    }
+    keys = {flag[2:]: value for flag, value in zip(expected["args"][::2], expected["args"][1::2], strict=True)}
     if "where" in keys:
         keys["where"] = dict([keys["where"].split("=")])
     summary = read_series(Source(path=SHARED / expected["file"], **keys)).summary()

@@ -14,9 +14,7 @@ VALUES = [12.5, -3.25, 1234.5, 0.0, 48.0, 7.125]
 
 def table(header="time,price", time="{:%Y-%m-%d %H:%M}".format, number=str, row="{},{}"):
     lines = [header] if header else []
-    return (
-        "\n".join(lines + [row.format(time(t), number(v)) for t, v in zip(TIMES, VALUES, strict=True)]) + "\n"
-    )
+    return "\n".join(lines + [row.format(time(t), number(v)) for t, v in zip(TIMES, VALUES, strict=True)]) + "\n"
 
 
 def german(value, thousands="."):
@@ -38,11 +36,8 @@ FORMS = {
     "trailing separator": table("time,price,", row="{},{},"),
     "text column": table("time,price,remark", row='{},{},"seen, twice"'),
     "note of two lines": table("time,price,remark", row='{},{},"seen\non 2024-02-01"'),
-    "zone in the title": "Time zone: Asia/Tokyo\n"
-    + table(time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R}"),
-    "zone in a column": table(
-        "time,tz,price", time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R},Asia/Tokyo"
-    ),
+    "zone in the title": "Time zone: Asia/Tokyo\n" + table(time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R}"),
+    "zone in a column": table("time,tz,price", time=lambda t: f"{t.tz_convert('Asia/Tokyo'):%F %R},Asia/Tokyo"),
     "titles": "Prices\nExported,2024-02-01\n\n" + table(),
     "sep line": "sep=;\n" + table("time;price", row="{};{}"),
     "row of units": table("time,price\nUTC,EUR/MWh"),

@@ -33,9 +33,7 @@ def test_bare_local_times_across_a_clock_change(read, zone, day, minutes, stamps
     times = pd.date_range(first, periods=14 * 60 // minutes, freq=step)
     labels = {"start": times, "end": times + step}.get(stamps, times.tz_localize(None) + step)
     header, *lines = rows(labels)
-    series = read(
-        [header, *lines[:: -1 if newest_first else 1]], timezone=zone, stamps=stamps.split()[0]
-    ).series
+    series = read([header, *lines[:: -1 if newest_first else 1]], timezone=zone, stamps=stamps.split()[0]).series
     assert list(series.index) == list(times)
     assert series.tolist() == list(range(10, 10 + len(times)))
 
@@ -87,9 +85,7 @@ def test_times_with_no_zone_say_what_was_assumed(read):
     assert "taken as UTC" in reading.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("stamps", "means"), [("start", [10, 44, 30, 40, 50]), ("end", [10, 20, 34, 40, 50])]
-)
+@pytest.mark.parametrize(("stamps", "means"), [("start", [10, 44, 30, 40, 50]), ("end", [10, 20, 34, 40, 50])])
 def test_off_grid_stamps_are_weighted_by_duration(read, stamps, means):
     minutes = [0, 5, 7, 10, 15, 20]
     times = pd.Timestamp("2024-01-01 12:00") + pd.to_timedelta(minutes, "min")
@@ -117,9 +113,7 @@ def test_a_change_of_resolution_is_held_and_is_no_gap(read, stamps):
 
 
 def test_missing_rows_are_gaps(read):
-    summary = read(
-        rows(pd.date_range("2024-01-01", periods=40, freq="15min").delete([9, 20, 21, 22]))
-    ).summary()
+    summary = read(rows(pd.date_range("2024-01-01", periods=40, freq="15min").delete([9, 20, 21, 22]))).summary()
     assert [summary[key] for key in ("intervals", "gaps", "missing_intervals")] == [40, 2, 4]
     assert (summary["longest_gap_hours"], summary["longest_gap_start"]) == (0.75, "2024-01-01T05:00:00Z")
 

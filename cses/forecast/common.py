@@ -1,0 +1,156 @@
+"""What the forecast models share: their result, the daily shape, and weighted nodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from cses.errors import InputError
+from cses.history import History
+from cses.kernels.arrays import Floats, Integers
+
+DAY_AHEAD_HOUR = 13  # local time from which the next day's day-ahead prices are known
+
+
+class Origin(NamedTuple):
+    """Where a forecast starts in the history, and how many stages it covers."""
+
+    start: int
+    horizon: int
+
+
+@dataclass(frozen=True, eq=False)
+class PriceForecasts:
+    """The forecasts of all origins, one after another, with one row for each origin and lead.
+
+    A row's prices are `base + scale * nodes[table]`. Tables are shared between rows. When the row's
+    real price comes, the signal `memory + gain * squash((price - base) / scale)` places it among
+    the states, whose own signals are `position[table]`.
+    """
+
+    base: Floats  # (rows,) currency/MWh
+    scale: Floats  # (rows,)
+    table: Integers  # (rows,)
+    nodes: Floats  # (tables, K, S)
+    weights: Floats  # (tables, K, S) given the state
+    transitions: Floats  # (tables, K, K) to the next row
+    initial: Floats  # (origins, K)
+    position: Floats  # (tables, K) never falling
+    gain: Floats  # (rows,)
+    memory: Floats  # (rows,) of earlier real prices: the one part that is not known at the origin
+
+    def locate(self, rows: Integers, price: Floats) -> tuple[Integers, Floats]:
+        """The states that a price in each row stands between, and their weights."""
+        if self.position.shape[1] == 1:
+            return np.zeros((len(rows), 1), np.int64), np.ones((len(rows), 1))
+        error, table = (price - self.base[rows]) / self.scale[rows], self.table[rows]
+        signal = self.memory[rows] + self.gain[rows] * squash(error)
+        # Where the earlier prices have not come yet, take the state whose own price this is.
+        blind = np.isnan(signal)
+        position = self.position[table]
+        position[blind] = np.maximum.accumulate(self.nodes[table[blind], :, 0], axis=1)
+        return between(position, np.where(blind, error, signal))
+
+    @classmethod
+    def independent(cls, nodes: Floats, weights: Floats, origins: int) -> "PriceForecasts":
+        """Independent stages with the given prices (rows, S) and weights."""
+        rows = len(nodes)
+        return cls(
+            base=np.zeros(rows),
+            scale=np.ones(rows),
+            table=np.arange(rows),
+            nodes=np.ascontiguousarray(nodes[:, None, :]),
+            weights=np.array(np.broadcast_to(weights, nodes.shape)[:, None, :], order="C"),
+            transitions=np.ones((rows, 1, 1)),
+            initial=np.ones((origins, 1)),
+            position=np.zeros((rows, 1)),
+            gain=np.zeros(rows),
+            memory=np.zeros(rows),
+        )
+
+
+def squash(error: Floats) -> Floats:
+    """Keep small relative errors and take the logarithm of large ones, so a spike is soon forgotten."""
+    return np.arcsinh(2 * error)
+
+
+def between(ordered: Floats, value: Floats) -> tuple[Integers, Floats]:
+    """In each sorted row, the two entries around a value and the weights that interpolate them."""
+    upper = np.minimum((ordered < value[:, None]).sum(axis=1), ordered.shape[1] - 1)
+    pair = np.stack([np.maximum(upper - 1, 0), upper], axis=1)
+    low, high = np.take_along_axis(ordered, pair, axis=1).T
+    share = np.clip(np.divide(value - low, high - low, out=np.ones(len(value)), where=high > low), 0, 1)
+    return pair, np.stack([1 - share, share], axis=1)
+
+
+def require_history(history: History, name: str, values: Floats, origins: Sequence[Origin], days: int) -> None:
+    """Refuse a series that has too little before the first origin."""
+    start = origins[0].start
+    known = np.isfinite(values[:start]).sum() / history.stages_per_day
+    if known < days - 0.05:  # a spring day is an hour short
+        raise InputError(
+            f"the forecast needs {days} days of {name} before the period, and there are {known:.1f} before "
+            f"{history.day[min(start, len(values) - 1)]}. Give earlier data or a later period.start."
+        )
+
+
+def recent(values: Floats, start: int, count: int) -> Integers:
+    """The positions of the last `count` known values before `start`."""
+    low = max(0, start - count)
+    found = low + np.flatnonzero(np.isfinite(values[low:start]))
+    return found if len(found) == count or low == 0 else np.flatnonzero(np.isfinite(values[:start]))[-count:]
+
+
+def around_the_clock(totals: Floats | Integers, width: float) -> Floats:
+    """Smooth along the first axis, which wraps at midnight, with a Gaussian of `width` entries."""
+    count = len(totals)
+    apart = np.abs(np.arange(count)[:, None] - np.arange(count))
+    kernel = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
+    return np.tensordot(kernel / kernel.sum(axis=1, keepdims=True), totals, 1)
+
+
+def daily_shape(history: History, values: Floats, known: Integers) -> Floats:
+    """The mean of the known values in each slot of the day, smoothed over about half an hour."""
+    slots, count = history.slot[known], history.stages_per_day
+    totals = np.stack([np.bincount(slots, values, count), np.bincount(slots, minlength=count)], axis=1)
+    sums, counts = around_the_clock(totals, 0.4 / history.stage_hours).T
+    return np.asarray((sums + 1e-9 * values.mean()) / (counts + 1e-9))
+
+
+def slots_ahead(history: History, origin: Origin) -> Integers:
+    """The slot of the day of each stage, which may lie past the end of the data."""
+    slots = history.slot[origin.start : origin.start + origin.horizon]
+    after = history.slot[-1] + 1 + np.arange(origin.horizon - len(slots))
+    return np.concatenate([slots, after % history.stages_per_day])
+
+
+def day_ahead_known(history: History, day_ahead: Floats, origin: Origin) -> Floats:
+    """Day-ahead prices over the horizon, as published at its start. Later days repeat the last one."""
+    start, count = origin.start, history.stages_per_day
+    today = history.day[min(start, len(day_ahead) - 1)]
+    published = today + int(slots_ahead(history, origin)[0] * history.stage_hours >= DAY_AHEAD_HOUR - 1e-9)
+    stop = int(np.searchsorted(history.day, published, side="right"))
+    known = recent(day_ahead, stop, 2 * count)
+    latest = np.full(count, day_ahead[known].mean())
+    latest[history.slot[known]] = day_ahead[known]
+    prices, listed = (
+        latest[slots_ahead(history, origin)],
+        day_ahead[start : min(stop, start + origin.horizon)],
+    )
+    prices[: len(listed)] = np.where(np.isfinite(listed), listed, prices[: len(listed)])
+    return prices
+
+
+def bin_edges(count: int, tail: float) -> Floats:
+    """Probabilities that cut a distribution into bins, ever thinner towards the two tails."""
+    if count < 3:
+        return np.linspace(0, 1, count + 1)
+    return np.concatenate([[0.0], ndtr(np.linspace(ndtri(tail), -ndtri(tail), count - 1)), [1.0]])
+
+
+def bin_means(ordered: Floats, edges: Floats) -> Floats:
+    """The mean of each bin of a sorted sample. Together they keep its mean, spikes included."""
+    count, running = len(ordered), np.concatenate([[0.0], np.cumsum(ordered)])
+    return np.asarray(np.diff(np.interp(edges * count, np.arange(count + 1), running)) / (np.diff(edges) * count))

@@ -1,0 +1,124 @@
+"""The `cses` command. Heavy imports wait until a command needs them."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cses
+from cses.errors import InputError
+from flows.inspection import inspect
+from flows.starter import init
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cses {cses.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _cses(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    """How large a battery is worth building, when the battery itself moves the price?
+
+    Try `cses run` for a built-in example, then `cses init PRICES.csv` for your own market.
+    """
+
+
+@app.command()
+def run(
+    study: Annotated[
+        Path | None,
+        typer.Argument(metavar="[STUDY.toml]", help="Without it, the built-in synthetic example."),
+    ] = None,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="The folder or fsspec URL for the results. [default: results/STUDY]"),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Local worker processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A running Dask scheduler, in place of local workers."),
+    ] = None,
+    no_prefect: Annotated[bool, typer.Option("--no-prefect", help="Call the same steps without Prefect.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in DIR.")] = False,
+) -> None:
+    """Solve and backtest every cell of a study, and size the store.
+
+    Writes DIR/results.zarr and DIR/report.html. Run it again to finish an interrupted sweep, or
+    after adding values to the study's axes: cells that are done are kept.
+    """
+    from flows.running import CellsFailed, Job, execute
+    from sweeps import example_study, load_study
+
+    out = out or f"results/{study.stem if study else 'example'}"
+    job = Job(load_study(study or example_study()), out, workers, scheduler, True, not no_prefect, overwrite)
+    finished = execute(job)
+
+    from flows.summary import summary
+    from storage.market.locations import redact
+
+    print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}")
+    try:
+        finished.raise_failures()
+    except CellsFailed as error:
+        print(f"cses: {error}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+@app.command()
+def size(
+    store: Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or its results.zarr.")],
+    rho: Annotated[
+        list[float] | None, typer.Option(metavar="COST", help="All costs per MWh per day. May be repeated.")
+    ] = None,
+    capital_cost: Annotated[
+        float | None, typer.Option(metavar="COST", help="Per MWh, in place of the study's.")
+    ] = None,
+    planned: Annotated[
+        bool, typer.Option("--planned", help="Size on the plan's expectation, not the backtest.")
+    ] = False,
+    show_all: Annotated[bool, typer.Option("--all", help="Show every combination, not the best ten.")] = False,
+) -> None:
+    """Find the capacity where U'(C) = ρ, from stored results. Nothing is solved."""
+    import sweeps
+    from flows.summary import summary
+    from storage import open_results
+    from sweeps.sizing import study_cells
+
+    if rho and capital_cost is not None:
+        raise InputError("Give --rho or --capital-cost, not both.")
+    changes = None if capital_cost is None else {"capital_cost": capital_cost}
+    results = study_cells(open_results(store))
+    sizing = sweeps.size(results, rho or None, basis="planned" if planned else "realized", investment=changes)
+    print(summary(sizing, None if show_all else 10))
+
+
+app.command()(init)
+app.command()(inspect)
+
+
+def main() -> None:
+    """Run the command. A refusal goes to standard error, with exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        print(f"cses: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"cses: {error}", file=sys.stderr)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

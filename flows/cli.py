@@ -9,6 +9,7 @@ import typer
 import cses
 from cses.errors import InputError
 from flows.inspection import inspect
+from flows.size_command import size
 from flows.starter import init
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -73,34 +74,7 @@ def run(
         raise typer.Exit(1) from None
 
 
-@app.command()
-def size(
-    store: Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or its results.zarr.")],
-    rho: Annotated[
-        list[float] | None, typer.Option(metavar="COST", help="All costs per MWh per day. May be repeated.")
-    ] = None,
-    capital_cost: Annotated[
-        float | None, typer.Option(metavar="COST", help="Per MWh, in place of the study's.")
-    ] = None,
-    planned: Annotated[
-        bool, typer.Option("--planned", help="Size on the plan's expectation, not the backtest.")
-    ] = False,
-    show_all: Annotated[bool, typer.Option("--all", help="Show every combination, not the best ten.")] = False,
-) -> None:
-    """Find the capacity where U'(C) = ρ, from stored results. Nothing is solved."""
-    import sweeps
-    from flows.summary import summary
-    from storage import open_results
-    from sweeps.sizing import study_cells
-
-    if rho and capital_cost is not None:
-        raise InputError("Give --rho or --capital-cost, not both.")
-    changes = None if capital_cost is None else {"capital_cost": capital_cost}
-    results = study_cells(open_results(store))
-    sizing = sweeps.size(results, rho or None, basis="planned" if planned else "realized", investment=changes)
-    print(summary(sizing, None if show_all else 10))
-
-
+app.command()(size)
 app.command()(init)
 app.command()(inspect)
 

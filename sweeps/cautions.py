@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import xarray as xr
 
 from sweeps.optimum import BELOW_GRID, BEYOND_GRID
@@ -32,10 +31,10 @@ def cautions(results: xr.Dataset, sizing: xr.Dataset) -> list[str]:
     planned, realized = sizing.planned_value, sizing.realized_value
     promises = (planned > 0) & (planned > _OVERPROMISE * realized)
     if promises.any():
-        earned = np.median((realized / planned.where(promises)).values[promises.values])
+        earned = max(0.0, float((realized / planned.where(promises)).max()))
         found.append(
             f"The plan promises far more than the backtest earned{share(promises)}: it realised "
-            f"{earned:.0%} of the planned value. Do not size on the plan."
+            f"at most {earned:.0%} of the planned value. Do not size on the plan."
         )
     for status, advice in ((BEYOND_GRID, "add larger"), (BELOW_GRID, "add smaller")):
         if (outside := sizing.status == status).any():

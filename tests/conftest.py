@@ -1,0 +1,61 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+from cses.synthetic import synthetic_market
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+SMALL_STUDY = """\
+[data.price]
+path = "market.csv"
+column = "price"
+
+[period]
+start = 2025-03-22
+end = 2025-03-30
+
+[market]
+slope = 2.0
+
+[solver]
+n_soc = 20
+
+[sweep]
+capacity = [5, 10, 20, 40, 80]
+duration = [2]
+
+[investment]
+rho = 30.0
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_prefect(tmp_path_factory):
+    """Keep tests away from the user's own Prefect server and database."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    """A five-cell study on 30 days of hourly synthetic prices, with wind and day-ahead columns beside them."""
+    synthetic_market(days=30, step_minutes=60).to_csv(tmp_path / "market.csv")
+    (tmp_path / "study.toml").write_text(SMALL_STUDY)
+    return tmp_path / "study.toml"
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run `cses` in a process of its own, in the test's folder."""
+
+    def run(*arguments):
+        line = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
+        return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=False)
+
+    return run

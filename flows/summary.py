@@ -1,5 +1,6 @@
 """A sizing in a few lines of text."""
 
+import json
 import math
 from typing import Any
 
@@ -32,6 +33,17 @@ def amount(number: float) -> str:
     if not math.isfinite(number):
         return "-"
     return f"{number:,.0f}" if abs(number) >= 100 else f"{number + 0:.3g}"
+
+
+def is_synthetic(dataset: xr.Dataset) -> bool:
+    """Whether results, or a plan, come from synthetic data."""
+    return any(note.startswith("The data is synthetic") for note in json.loads(dataset.attrs.get("notes", "[]")))
+
+
+def store_text(capacity: float, duration: float) -> str:
+    """A store's energy, and its power if that has a limit."""
+    power = f" at {amount(capacity / duration)} MW ({duration:g} h)" if math.isfinite(duration) else ""
+    return f"{amount(capacity)} MWh{power}"
 
 
 def capacity_text(status: str, capacity: float, sizing: xr.Dataset) -> str:

@@ -8,12 +8,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import isotonic_regression
 
 from cses.kernels.arrays import Floats, Integers
+from cses.period import Rules
+
+PowerAt = Callable[[Integers, Floats], Floats]  # the policy's MW, given stages and ex-ante prices
 
 TOLERANCE = 1e-3  # of the largest trade: how closely straight lines follow the policy
 _PRICE_STEP = 1e-4  # currency/MWh: how closely a jump is placed
 _MOST_HALVINGS = 40
+_REACH = np.array([1.0, 8.0, 64.0])  # how far beyond the forecast's prices the policy is asked, in their range
 
 
 class BidCurve(NamedTuple):
@@ -30,23 +36,31 @@ class BidCurve(NamedTuple):
         return np.array([np.interp(one, row, self.power) for one, row in zip(price, meets, strict=True)])
 
 
-def bid_curves(
-    power_at: Callable[[Integers, Floats], Floats], impact_at: Callable[[Floats], Floats], prices: Floats
-) -> list[BidCurve]:
-    """Each stage's monotone curve.
-
-    Args:
-        power_at: the policy's MW, given stages and ex-ante prices.
-        impact_at: k in currency/MWh per MW, given ex-ante prices.
-        prices: stages × ex-ante prices at which to start. More are added where the policy bends.
-    """
-    stage, price, power = _trace(power_at, prices)
+def bid_curves(power_at: PowerAt, rules: Rules, prices: Floats, weights: Floats) -> list[BidCurve]:
+    """Each stage's monotone curve, given the policy and the forecast's prices (stages × nodes) and their weights."""
+    spread = max(float(np.ptp(prices)), 1.0)
+    jumps = np.append(rules.supply.from_price[1:], 0.0)  # the slope steps, and no discharge below zero
+    shared = np.concatenate(
+        [prices.min() - spread * _REACH, prices.max() + spread * _REACH, jumps, jumps - _PRICE_STEP]
+    )
+    stage, price, power = _trace(power_at, np.hstack([prices, np.tile(shared, (len(prices), 1))]))
     cuts = np.flatnonzero(np.diff(stage)) + 1
-    parts = (np.split(values, cuts) for values in (price, power, impact_at(price)))
-    return [monotone_curve(*part) for part in zip(*parts, strict=True)]
+    return [
+        monotone_curve(asked, wanted, rules.impact(asked), _chances(asked, nodes, weight))
+        for asked, wanted, nodes, weight in zip(
+            np.split(price, cuts), np.split(power, cuts), prices, weights, strict=True
+        )
+    ]
 
 
-def _trace(power_at: Callable[[Integers, Floats], Floats], prices: Floats) -> tuple[Integers, Floats, Floats]:
+def _chances(price: Floats, nodes: Floats, weights: Floats) -> Floats:
+    """The probability nearest to each of some rising prices, with each node's spread towards its neighbours."""
+    order = np.argsort(nodes)
+    below = np.interp((price[1:] + price[:-1]) / 2, nodes[order], np.cumsum(weights[order]) - weights[order] / 2)
+    return np.diff(below, prepend=below[0], append=below[-1]) + 1e-12
+
+
+def _trace(power_at: PowerAt, prices: Floats) -> tuple[Integers, Floats, Floats]:
     """Points of the policy, in order of stage and price, that straight lines may join."""
     stage, price = np.repeat(np.arange(len(prices)), prices.shape[1]), np.sort(prices, axis=1).ravel()
     power = power_at(stage, price)
@@ -68,22 +82,34 @@ def _trace(power_at: Callable[[Integers, Floats], Floats], prices: Floats) -> tu
     return stage, price, power
 
 
-def monotone_curve(price: Floats, wanted: Floats, impact: Floats) -> BidCurve:
-    """A curve that never trades more than the policy wants at rising ex-ante prices, nor the other way.
+def monotone_curve(price: Floats, wanted: Floats, impact: Floats, chance: Floats) -> BidCurve:
+    """The curve for a policy's MW at rising ex-ante prices. Points that are monotone already stay as they are.
 
-    An offer is cut to the least that the policy sells at any higher price, and is priced no lower
-    than any point before it. Bids mirror that. A policy that is monotone already is left as it is.
+    Where the MW fall as the price rises, they give way to their mean, weighted by `chance`. Then an
+    offer is priced no lower than the points before it, and a bid no higher than those after it.
     """
-    power = np.maximum(_least_from(wanted), 0) + np.minimum(np.maximum.accumulate(wanted), 0)
-    clearing = np.where(power == 0, price, price - impact * wanted)
-    bids, offers = power < 0, power > 0
-    clearing[bids] = np.minimum(_least_from(clearing[bids]), price[~bids].min(initial=np.inf))
-    clearing[offers] = np.maximum(clearing[offers], price[~offers].max(initial=-np.inf))
-    points = np.array([np.maximum.accumulate(clearing), power, price, wanted])
-    moves = (np.abs(np.diff(points[[1, 3]])) > 1e-9 * np.abs(wanted).max()).any(axis=0)
-    needed = np.append(moves, False) | np.append(False, moves)
-    needed[len(needed) // 2] |= not needed.any()
-    return BidCurve(*points[:, needed] + 0.0)
+    speck = 1e-9 * np.abs(wanted).max()
+    power = isotonic_regression(wanted, weights=chance).x
+    power[np.abs(power) <= speck] = 0.0
+    power, own_price = np.maximum.accumulate(power), price - impact * power
+    # The inside of a level stretch must not push its neighbours' prices.
+    corners = _ends_of_stretches(power[None], speck)
+    bids, offers = corners & (power < 0), corners & (power > 0)
+    clearing = np.where(corners, own_price, -np.inf)
+    clearing[bids] = np.minimum(_least_from(clearing[bids]), price[power >= 0].min(initial=np.inf))
+    clearing[offers] = np.maximum(clearing[offers], price[power <= 0].max(initial=-np.inf))
+    clearing = np.maximum.accumulate(clearing)
+    clearing = np.maximum.accumulate(np.clip(own_price, clearing, _least_from(np.where(corners, clearing, np.inf))))
+    points = np.array([clearing, power, price, wanted]) + 0.0
+    return BidCurve(*points[:, _ends_of_stretches(points[[1, 3]], speck)])
+
+
+def _ends_of_stretches(rows: Floats, speck: float) -> NDArray[np.bool_]:
+    """The points that differ from a neighbour in some row, or the middle one if none does."""
+    moves = (np.abs(np.diff(rows)) > speck).any(axis=0)
+    ends = np.append(moves, False) | np.append(False, moves)
+    ends[len(ends) // 2] |= not ends.any()
+    return ends
 
 
 def _least_from(values: Floats) -> Floats:

@@ -139,9 +139,6 @@ class Policy:
         states, weights = self._locate(index, price)
         curves = np.ascontiguousarray(index[:, None] * self._states + states)
         held = self._solver.dispatch(self._curves, curves, weights, self._horizon - 1 - index, level, path)
-        # From a level that cannot reach the end any more, get as close as power allows.
-        rise, fall = self._solver.terms.largest_moves
-        held[1] = np.clip(held[1], held[0] - fall, held[0] + rise)
         return np.minimum(held, self._capacity), path, shape
 
     def _levels(self, level: ArrayLike) -> Floats:

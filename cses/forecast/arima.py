@@ -60,7 +60,7 @@ def _outcomes(history: History, values: Floats, origin: Origin, edges: Floats) -
 
 
 def _edges(nodes: int) -> Floats:
-    return bin_edges(nodes, 1 / nodes**2)
+    return bin_edges(nodes, 1 / nodes**2, 1 / nodes**2)
 
 
 def forecast_prices(history: History, origins: Sequence[Origin], nodes: int) -> PriceForecasts:

@@ -73,7 +73,7 @@ class PriceForecasts:
 
 def squash(error: Floats) -> Floats:
     """Keep small relative errors and take the logarithm of large ones, so a spike is soon forgotten."""
-    return np.arcsinh(2 * error)
+    return np.arcsinh(error / 2)
 
 
 def between(ordered: Floats, value: Floats) -> tuple[Integers, Floats]:
@@ -143,11 +143,11 @@ def day_ahead_known(history: History, day_ahead: Floats, origin: Origin) -> Floa
     return prices
 
 
-def bin_edges(count: int, tail: float) -> Floats:
-    """Probabilities that cut a distribution into bins, ever thinner towards the two tails."""
+def bin_edges(count: int, lowest: float, highest: float) -> Floats:
+    """Probabilities that cut a distribution into bins, ever thinner towards the two outer bins' shares."""
     if count < 3:
         return np.linspace(0, 1, count + 1)
-    return np.concatenate([[0.0], ndtr(np.linspace(ndtri(tail), -ndtri(tail), count - 1)), [1.0]])
+    return np.concatenate([[0.0], ndtr(np.linspace(ndtri(lowest), -ndtri(highest), count - 1)), [1.0]])
 
 
 def bin_means(ordered: Floats, edges: Floats) -> Floats:

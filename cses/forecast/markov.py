@@ -28,7 +28,7 @@ from cses.forecast.common import (
 from cses.history import History
 from cses.kernels.arrays import Floats, Integers
 
-DEFAULT_NODES = 19
+DEFAULT_NODES = 21
 DAYS_NEEDED = 14
 _BASELINE_DAYS = 14
 _DAY_AHEAD_SHARE = 0.7  # of the scale; the rest is the recent price level
@@ -37,8 +37,8 @@ _REFIT_DAYS = 7
 _FITTED_DAYS = 3 * 365
 _HALF_LIFE_DAYS = 20
 _OLD_WEIGHT = 0.02  # what old data keeps, since rare spikes need years to count
-_TAIL = 0.004  # the share of time in each outermost state
-_PRIOR_MOVES, _MOVE_HOURS = 5.0, 0.7  # how far an hour's matrix leans on all hours, and on its neighbours
+_TAILS = (0.03, 0.001)  # the share of time in the lowest and the highest state
+_PRIOR_MOVES, _MOVE_HOURS = 20.0, 0.7  # how far an hour's matrix leans on all hours, and on its neighbours
 _PRIOR_PRICES, _PRICE_HOURS = 20.0, 2.0  # the same for its prices
 
 
@@ -64,6 +64,10 @@ class _Frames:
             if history.day_ahead is None:
                 self._shape[day] = daily_shape(history, calm, known) - calm.mean()
 
+    def level(self, position: int) -> float:
+        """The recent price level, as seen from a position in the history."""
+        return float(self._level[self._day[position]])
+
     def at(self, position: Integers, slots: Integers, day_ahead: Floats | None) -> tuple[Floats, Floats]:
         """The baseline and scale of some slots, as seen from positions in the history."""
         day = self._day[position]
@@ -84,8 +88,8 @@ def _pooled(totals: Floats | Integers, hours: float) -> Floats:
 def _fit(signal: Floats, error: Floats, hour: Integers, weight: Floats, states: int) -> _Chain:
     """Count the moves between states. `error` is NaN where nothing is known."""
     known = np.isfinite(error)
-    tail = min(max(_TAIL, 10 / known.sum()), 1 / states)
-    state = np.searchsorted(np.quantile(signal[known], bin_edges(states, tail)[1:-1]), signal)
+    tails = [min(max(tail, 10 / known.sum()), 1 / states) for tail in _TAILS]
+    state = np.searchsorted(np.quantile(signal[known], bin_edges(states, *tails)[1:-1]), signal)
     weight, where = weight * known, hour * states + state
 
     def by_hour(values: Floats) -> Floats:
@@ -129,7 +133,9 @@ def forecast_prices(history: History, origins: Sequence[Origin], nodes: int) -> 
         if refit != fitted_at:
             fitted_at, used = refit, slice(max(0, refit - _FITTED_DAYS * count), refit)
             weight = 0.5 ** (np.arange(used.stop - used.start, 0, -1) / (_HALF_LIFE_DAYS * count)) + _OLD_WEIGHT
-            chains.append(_fit(signal[used], error[used], hour[used], weight, nodes))
+            # A spike from a cheap month, scaled to a dear one, would break the market's price cap.
+            highest = np.nanmax(np.abs(price[low:][used])) / frames.level(low + refit)
+            chains.append(_fit(signal[used], np.minimum(error[used], highest), hour[used], weight, nodes))
         chain, before, slots = chains[-1], origin.start - 1 - low, slots_ahead(history, origin)
         published = None if day_ahead is None else day_ahead_known(history, day_ahead, origin)
         base, scale = frames.at(np.full(len(slots), origin.start), slots, published)

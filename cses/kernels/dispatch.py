@@ -26,6 +26,8 @@ def dispatch(
     Decision t reads entry t of the path alone, and the blend of `curves[rows[t]]` by `weights[t]`.
     """
     held, blend = np.empty((2, len(levels))), np.empty((1, 2, curves.shape[2]))
+    rise = terms.charge_power * terms.stage_hours * terms.charge_efficiency
+    fall = terms.discharge_power * terms.stage_hours / terms.discharge_efficiency
     for t in range(len(levels)):
         curve, view = curves, rows[t, 0]
         if rows.shape[1] > 1:
@@ -40,5 +42,6 @@ def dispatch(
             target = standard.decide(curve, view, terms, n_soc, stages_left[t], level, path, t)
         else:
             target = analytical.decide(curve, view, terms, n_soc, stages_left[t], level, path, t)
-        held[0, t], held[1, t] = level, min(max(target, 0.0), terms.capacity)
+        # From a level that cannot reach the end any more, get as close as power allows.
+        held[0, t], held[1, t] = level, min(max(target, level - fall, 0.0), level + rise, terms.capacity)
     return held

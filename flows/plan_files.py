@@ -25,7 +25,7 @@ def write_plan(plan: xr.Dataset, out: Location) -> list[str]:
     bids = local[list(POINTS)].to_dataframe(["time", "point"]).dropna().reset_index().drop(columns="point")
     bids.insert(1, "level", plan.attrs["bid_level"])
     bids.insert(2, "side", np.select([bids.power > 0, bids.power < 0], ["offer", "bid"], "rest"))
-    headings = {name: f"{name}{_UNIT_SUFFIXES.get(plan[name].attrs.get('units'), '')}" for name in plan.variables}
+    headings = {name: f"{name}{_UNIT_SUFFIXES.get(plan[name].attrs.get('units', ''), '')}" for name in plan.variables}
     tables = {
         name: table.rename(columns=headings | {"price": "ex_ante_price"}).assign(synthetic=is_synthetic(plan))
         for name, table in (("bids.csv", bids), ("lookup.csv", lookup))
@@ -52,8 +52,8 @@ def plan_summary(plan: xr.Dataset) -> list[str]:
     share = float(plan.expected_departure.sum()) / (float(plan.expected_trade.sum()) or 1.0)
     return [
         *lines,
-        f"To be monotone, {departs.sum():,} of the curves trade less than the policy at some prices: "
-        f"{share:.1%} of its expected trade in all.",
+        f"To be monotone, {departs.sum():,} of the curves depart from the policy at some prices, "
+        f"in all by {share:.1%} of its expected trade.",
         f"The most is {amount(departure.max())} MW, at {times[stage]:%H:%M} and an ex-ante price of "
         f"{amount(plan.ex_ante_price.values[stage, point])}. See departure_mw in bids.csv.",
     ]

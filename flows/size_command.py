@@ -1,5 +1,6 @@
 """`cses size`: sizing from stored results."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,11 +20,13 @@ def size(
         bool, typer.Option("--planned", help="Size on the plan's expectation, not the backtest.")
     ] = False,
     show_all: Annotated[bool, typer.Option("--all", help="Show every combination, not the best ten.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write every combination as CSV.")] = None,
 ) -> None:
     """Find the capacity where U'(C) = ρ, from stored results. Nothing is solved."""
     import sweeps
-    from flows.summary import summary
-    from storage import open_results
+    from flows.export import write_tables
+    from flows.summary import sizing_table, summary
+    from storage.results import Folder, open_results
     from sweeps.sizing import study_cells
 
     if rho and capital_cost is not None:
@@ -32,3 +35,5 @@ def size(
     results = study_cells(open_results(store))
     sizing = sweeps.size(results, rho or None, basis="planned" if planned else "realized", investment=changes)
     print(summary(sizing, None if show_all else 10))
+    if csv is not None:
+        print(f"\nWrote {write_tables(Folder(csv.parent), {csv.name: sizing_table(sizing)})[0]}")

@@ -31,7 +31,6 @@ POINTS = {
     "departure": ("MW", "what the curve clears at that price, less policy_power"),
 }
 _TABLE_LEVELS, _TABLE_PRICES = 11, 21
-_REACH = np.array([1.0, 8.0, 64.0])  # how far curves go beyond the forecast's prices, in multiples of their range
 
 
 def make_plan(study: StudyLike, level: float | None = None, **labels: Any) -> xr.Dataset:
@@ -93,13 +92,10 @@ def _latest_inputs(study: Study, cell: Cell) -> Inputs:
     inputs = load_inputs(study.model_copy(update={"period": latest}))
     history = inputs.history
     first = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1
-    _, valued, solved = inputs.rules.windows(cell.periodicity, 2 * _most_stages(inputs, cell))[0].tolist()
+    ample = int((cell.periodicity + inputs.rules.lookahead) / history.stage_hours) + 2
+    _, valued, solved = inputs.rules.windows(cell.periodicity, ample)[0].tolist()
     history = _extended(history, first, first + solved)
     return replace(inputs, history=history, notes=inputs.notes + _staleness(history, valued))
-
-
-def _most_stages(inputs: Inputs, cell: Cell) -> int:
-    return int((cell.periodicity + inputs.rules.lookahead) / inputs.rules.stage_hours) + 1
 
 
 def _extended(history: History, first: int, stop: int) -> History:
@@ -133,10 +129,7 @@ def _curves(policy: Policy, period: Period, level: float, prices: Floats, weight
     def power_at(stage: Integers, price: Floats) -> Floats:
         return policy.action(stage, level, price) / rules.stage_hours
 
-    reach = max(float(np.ptp(prices)), 1.0) * _REACH
-    steps = np.append(rules.supply.from_price[1:], 0.0)  # where the policy may jump
-    shared = np.concatenate([prices.min() - reach, prices.max() + reach, steps, steps - 1e-4])
-    curves = bid_curves(power_at, rules.impact, np.hstack([prices, np.tile(shared, (len(prices), 1))]))
+    curves = bid_curves(power_at, rules, prices, weights)
 
     def cleared(curve: BidCurve, price: Floats) -> Floats:
         return curve.clear(price, rules.impact(price))

@@ -1,18 +1,60 @@
-"""The report: one HTML file for someone deciding on an investment."""
+"""The report: one HTML file, which loads nothing from outside, for someone deciding on an investment."""
 
-from jinja2 import Template
+import base64
+import io
+from collections.abc import Callable, Iterator
+from importlib.resources import files
+from typing import NamedTuple, cast
 
+from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
+
+from flows import figures
 from flows.export import write_file
-from flows.summary import summary
+from flows.figures.chart import Chart
+from flows.figures.view import NothingToDraw, View
+from flows.report import facts
 from storage.results import Location, find_store, open_results
-from sweeps.sizing import size, study_cells
+from sweeps.sizing import study_cells
 
-REPORT_NAME = "report.html"
-_PAGE = '<!doctype html><meta charset="utf-8"><title>{{ name }}</title><pre>{{ text }}</pre>'
+_NAME = "report.html"
+_SECTIONS: dict[str, list[Callable[[View], Figure]]] = {
+    "Why this size": [figures.net_value, figures.value, figures.marginal_value, figures.capacity_by_cost],
+    "What else changes the value": [figures.efficiency, figures.periodicity, figures.objectives],
+    "How the value was earned": [figures.sample_day, figures.forecast_quality, figures.best_days, figures.methods],
+}
+
+
+class _Picture(NamedTuple):
+    title: str
+    caption: str
+    svg: str  # in base 64
 
 
 def write_report(location: Location) -> str:
     """Write `report.html` beside a store, from the store alone, and return where it is."""
-    results = study_cells(open_results(location))
-    page = Template(_PAGE, autoescape=True).render(name=results.attrs["name"], text=summary(size(results)))
-    return write_file(find_store(location)[0], REPORT_NAME, page.encode())
+    stored = open_results(location)
+    view = View(study_cells(stored))
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    page = environment.from_string(files(__name__).joinpath("page.html").read_text("utf-8")).render(
+        name=view.results.attrs["name"],
+        synthetic=view.synthetic,
+        progress=facts.progress(view.results),
+        verdict=facts.verdict(view),
+        sections={heading: list(_pictures(view, drawings)) for heading, drawings in _SECTIONS.items()},
+        assumptions=facts.assumptions(view.results),
+        data=facts.data(view.results),
+        provenance=facts.provenance(view.results, stored.done.size),
+    )
+    return write_file(find_store(location)[0], _NAME, page.encode(errors="backslashreplace"))
+
+
+def _pictures(view: View, drawings: list[Callable[[View], Figure]]) -> Iterator[_Picture]:
+    for draw in drawings:
+        try:
+            figure = cast(Chart, draw(view))
+        except NothingToDraw:
+            continue
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+        yield _Picture(figure.title, figure.caption, base64.b64encode(image.getvalue()).decode())

@@ -1,0 +1,25 @@
+"""The report's figures, each a function on opened results.
+
+A figure shows the combination with the highest net value; `results.sel(...)` chooses another. It
+returns a matplotlib `Figure`, or raises `cses.InputError` if the results hold nothing for it.
+The names in `__all__` are public. The modules behind them may change.
+"""
+
+from flows.figures.capacity import capacity_by_cost, marginal_value, net_value, value
+from flows.figures.comparisons import efficiency, methods, objectives, periodicity
+from flows.figures.days import best_days, sample_day
+from flows.figures.forecasts import forecast_quality
+
+__all__ = [
+    "best_days",
+    "capacity_by_cost",
+    "efficiency",
+    "forecast_quality",
+    "marginal_value",
+    "methods",
+    "net_value",
+    "objectives",
+    "periodicity",
+    "sample_day",
+    "value",
+]

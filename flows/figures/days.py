@@ -1,0 +1,96 @@
+"""Figures of single days: a sample, and how few of them earn how much."""
+
+import math
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cses.errors import InputError
+from cses.period import Cell
+from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, ORANGE, chart, label_axes, legend
+from flows.figures.replay import replay
+from flows.figures.view import NothingToDraw, View
+from flows.summary import amount
+from storage.market.wording import counted
+from storage.market.zones import parse_zone
+from storage.schema import DAILY
+
+_FEW = 0.05  # of the days
+
+
+def best_days(results: xr.Dataset | View) -> Figure:
+    """The share of the realised value that the best days earned."""
+    view = View.of(results)
+    daily = np.sort(np.ravel(view.along()[DAILY]))[::-1]
+    daily = daily[np.isfinite(daily)]
+    if len(daily) < 2 or daily.sum() <= 0:
+        raise NothingToDraw("This figure needs two or more days, and a realised value above zero.")
+    share, few = 100 * np.append(0, daily.cumsum()) / daily.sum(), math.ceil(_FEW * len(daily))
+    figure, (panel,) = chart(view, "How much the best days earn", view.held())
+    panel.plot(share, label="Realised", **LINES[0])
+    panel.plot([0, len(daily)], [0, 100], color=GREY, linestyle=":", label="If all were alike")
+    panel.plot(few, share[few], "o", color=INK, label=f"Best {few}: {share[few]:.0f}%")
+    panel.set(xlim=(0, len(daily)), ylim=(0, None))
+    panel.locator_params(axis="x", integer=True)
+    label_axes(panel, "Days, the best first", "Share of realised value (%)")
+    legend(panel)
+    figure.caption = (
+        f"The best {counted(few, 'day')} of {len(daily):,} earned {share[few]:.0f}% of the value, and "
+        f"{counted(int((daily < 0).sum()), 'day')} lost money. The more that rests on a few days, the more another "
+        "year can differ."
+    )
+    return figure
+
+
+def sample_day(results: xr.Dataset | View, day: str | date | None = None) -> Figure:
+    """One local day's prices before and after the store's trades, its power and its level.
+
+    Args:
+        results: an opened store, or a selection from one.
+        day: such as "2025-04-01"; by default the day of median realised value.
+    """
+    view = View.of(results)
+    cell, daily = Cell(**view.labels), view.along()[DAILY]
+    earned = pd.Series(np.ravel(daily), pd.DatetimeIndex(np.ravel(daily.day)).strftime("%Y-%m-%d"))
+    chosen = earned.sort_values(kind="stable").index[len(earned) // 2] if day is None else str(day)[:10]
+    if chosen not in earned.index:
+        raise InputError(f"day must be a date from {earned.index[0]} to {earned.index[-1]}, not {day!r}.")
+    times = pd.DatetimeIndex(view.forecasts.time.values, tz="UTC")
+    local = times.tz_convert(parse_zone(view.results.attrs["timezone"])).tz_localize(None)
+    stages = np.flatnonzero(local.normalize() == chosen)
+    # The stored resolution saves finding it again.
+    period = replace(view.period, rules=replace(view.period.rules, n_soc=int(view.along().n_soc)))
+    done, began = replay(period, cell, stages[0], stages[-1] + 1)
+
+    step = period.rules.stage_hours
+    hours = step * np.arange(len(stages) + 1)
+    figure, (prices, power, level) = chart(view, f"A sample day: {chosen}", view.held(), (1.55, 0.9, 0.9))
+    prices.stairs(done.price, hours, baseline=None, color=ORANGE, linewidth=1.6, label="Without the store")
+    prices.stairs(done.ex_post_price, hours, baseline=None, color=BLUE, linewidth=1, label="With the store")
+    power.stairs(done.sold / step, hours, fill=True, color=GREEN)
+    power.axhline(0, color=GREY, linewidth=0.8)
+    level.fill_between(hours, np.append(done.level[0], done.next_level), color=BLUE, alpha=0.6, linewidth=0)
+    level.set_ylim(0, 1.04 * cell.capacity)
+    ticks = np.flatnonzero((local[stages].minute == 0) & (local[stages].hour % 4 == 0))
+    labels = (f"Price\n({view.currency}/MWh)", "Sold\n(MW)", "Level\n(MWh)")
+    for panel, label in zip((prices, power, level), labels, strict=True):
+        panel.set_xlim(0, hours[-1])
+        panel.set_xticks(hours[ticks], local[stages[ticks]].strftime("%H:%M") if panel is level else [""] * len(ticks))
+        label_axes(panel, "Local time" * (panel is level), label)
+    figure.align_ylabels()
+    legend(prices)
+
+    figure.caption = "The day of median value. " * (day is None) + "Power below zero is charging. "
+    if period.rules.end == "carry" and began:
+        gains = done.arbitrage + (done.consumer_surplus + done.renewable_surplus) * (cell.objective == "welfare")
+        figure.caption += (
+            f"Levels are not stored, so the store is run again from its initial level, {(stages[0] - began) * step:g} "
+            f"hours earlier. Here it earns {amount(float(gains.sum()))}, and in the backtest {amount(earned[chosen])}."
+        )
+    else:
+        figure.caption += f"The store earned {amount(earned[chosen])}."
+    return figure

@@ -1,0 +1,53 @@
+"""The figure of how well prices were forecast."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from flows.figures.chart import LINES, chart, label_axes, legend
+from flows.figures.view import View
+from flows.summary import amount
+from storage.market.zones import parse_zone
+
+
+def forecast_quality(results: xr.Dataset | View) -> Figure:
+    """The expected price against the actual one by hour of the day, and its error by how far it looked ahead."""
+    view = View.of(results)
+    forecasts, period, hours = view.forecasts, view.period, view.labels["periodicity"]
+    step, windows = period.rules.stage_hours, period.windows(hours)
+    # Each stage as the forecast of its own window saw it.
+    stage, starts = np.arange(len(period.price)), np.repeat(windows[:, 0], windows[:, 1])
+    lead = stage - starts
+    expected = forecasts.price_forecast.values[period.origin_row[np.searchsorted(period.origin, starts)] + lead]
+    per_day = round(24 / step)
+    earlier = stage - per_day * (lead // per_day + 1)  # the same time of day, last seen before the window
+    times = pd.DatetimeIndex(forecasts.time.values, tz="UTC").tz_convert(parse_zone(view.results.attrs["timezone"]))
+    prices = pd.DataFrame({"Actual": period.price, "Forecast": expected})
+    errors = pd.DataFrame({"Forecast": expected, "Repeating the day before": period.price[earlier.clip(0)]})
+    errors = errors.sub(period.price, axis=0).abs().set_axis(lead)
+    # Both are judged on the same stages.
+    errors = errors[earlier >= 0] if (earlier >= 0).any() else errors[["Forecast"]]
+
+    figure, (upper, lower) = chart(view, "Forecast quality", f"{hours:g} h windows", (1.25, 1.25), gap=0.85)
+    by_hour = prices.groupby(times.hour.to_numpy()).mean()
+    for name, line in zip(by_hour, LINES, strict=False):
+        upper.plot(by_hour.index + 0.5, by_hour[name], label=name, **line)
+    upper.set(xlim=(0, 24), xticks=range(0, 25, 4))
+    width = max(1, int(windows[0, 1]) // 24)
+    by_lead = errors.groupby(errors.index // width).mean()
+    for name, line in zip(by_lead, LINES[1:], strict=False):
+        lower.plot((by_lead.index + 0.5) * width * step, by_lead[name], marker=".", label=name, **line)
+    lower.set(xlim=(0, windows[0, 1] * step), ylim=(0, None))
+    label_axes(upper, "Local hour of the day", f"Mean price\n({view.currency}/MWh)")
+    label_axes(lower, "Time since the forecast was made (h)", f"Mean error\n({view.currency}/MWh)")
+    legend(upper)
+    legend(lower)
+    figure.align_ylabels()
+    own, *simple = (amount(error) for error in errors.mean())
+    figure.caption = (
+        f"The price expected at a window's start missed by {own} per MWh on average"
+        + "".join(f", and repeating the day before by {error}" for error in simple)
+        + ". The policy also sees each price as it comes, and acts on that."
+    )
+    return figure

@@ -1,0 +1,44 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sweeps
+from cses import InputError
+from flows.export import csv_bytes
+from flows.size_command import size
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1+A1", "@SUM(A1)", "\t=1", "\r=1", "  =1", '=A1,"x"\n=B1'])
+def test_a_formula_stays_text_and_a_negative_number_a_number(text):
+    table = pd.read_csv(io.BytesIO(csv_bytes(pd.DataFrame({"name": [text, "a=b"], "net": [-1.5, 2]}))))
+    assert table.to_dict("list") == {"name": [f"'{text}", "a=b"], "net": [-1.5, 2]}
+
+
+def test_the_table_has_every_combination_the_best_first(wide, wide_folder, tmp_path, capsys):
+    size(str(wide_folder), csv=tmp_path / "new" / "sizing.csv")
+    table, sizing = pd.read_csv(tmp_path / "new" / "sizing.csv"), sweeps.size(wide)
+    assert table.net_value.is_monotonic_decreasing
+    assert table.warnings.str.contains("synthetic").all()
+    read = table.set_index(list(sizing.status.dims)).optimal_capacity.to_xarray()
+    np.testing.assert_allclose(
+        read.sel({name: sizing[name].values.tolist() for name in read.dims}), sizing.optimal_capacity
+    )
+    assert "the best of 96 combinations" in capsys.readouterr().out
+
+
+def test_the_command_replaces_its_own_table_only(solved, command, tmp_path):
+    folder, file = solved(name="=HYPERLINK(A1)"), tmp_path / "sizing.csv"
+    size(str(folder), csv=file)
+    assert command("size", folder, "--rho", 20, "--rho", 40, "--csv", "sizing.csv").returncode == 0
+    assert pd.read_csv(file)[["study", "daily_cost"]].values.tolist() == [["'=HYPERLINK(A1)", rho] for rho in (20, 40)]
+
+    file.write_text("time,price\n")
+    with pytest.raises(InputError, match="left alone"):
+        size(str(folder), csv=file)
+    assert file.read_text() == "time,price\n"
+    with pytest.raises(InputError, match="Cannot write"):
+        size(str(folder), csv=file / "below.csv")
+    with pytest.raises(InputError, match="is a folder"):
+        size(str(folder), csv=folder)

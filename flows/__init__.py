@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from flows.running import CellsFailed, run
+    from flows.job import CellsFailed
+    from flows.running import run
 
 __all__ = ["CellsFailed", "run"]
-__getattr__ = lazy_exports(__name__, {"running": __all__})
+__getattr__ = lazy_exports(__name__, {"job": ["CellsFailed"], "running": ["run"]})

@@ -1,6 +1,9 @@
 """The `cses` command. Heavy imports wait until a command needs them."""
 
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +12,8 @@ import typer
 import cses
 from cses.errors import InputError
 from flows.inspection import inspect
+from flows.plan_command import plan
+from flows.report_command import report
 from flows.size_command import size
 from flows.starter import init
 
@@ -31,37 +36,50 @@ def _cses(
     """
 
 
+Out = Annotated[
+    str | None, typer.Option(metavar="DIR", help="The folder or fsspec URL for the results. [default: results/STUDY]")
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Local worker processes. [default: one a core]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler, in place of local workers.")
+]
+
+
 @app.command()
 def run(
     study: Annotated[
         Path | None,
         typer.Argument(metavar="[STUDY.toml]", help="Without it, the built-in synthetic example."),
     ] = None,
-    out: Annotated[
-        str | None,
-        typer.Option(metavar="DIR", help="The folder or fsspec URL for the results. [default: results/STUDY]"),
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Local worker processes. [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="A running Dask scheduler, in place of local workers."),
-    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     no_prefect: Annotated[bool, typer.Option("--no-prefect", help="Call the same steps without Prefect.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in DIR.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the cells, time and disk; write nothing.")] = False,
 ) -> None:
     """Solve and backtest every cell of a study, and size the store.
 
     Writes DIR/results.zarr and DIR/report.html. Run it again to finish an interrupted sweep, or
     after adding values to the study's axes: cells that are done are kept.
     """
-    from flows.running import CellsFailed, Job, execute
+    from flows.job import CellsFailed, Job
+    from flows.running import execute
     from sweeps import example_study, load_study
 
     out = out or f"results/{study.stem if study else 'example'}"
     job = Job(load_study(study or example_study()), out, workers, scheduler, True, not no_prefect, overwrite)
-    finished = execute(job)
+    if dry_run:
+        from flows.dry_run import describe
+
+        return print(describe(job))
+    try:
+        with _stopped_by_signals():
+            finished = execute(job)
+    except _Stopped as stop:
+        again = "without --overwrite " * overwrite
+        print(f"\ncses: Stopped. The finished cells are kept: run it again {again}to go on.", file=sys.stderr)
+        raise typer.Exit(128 + stop.args[0]) from None
 
     from flows.summary import summary
     from storage.market.locations import redact
@@ -74,7 +92,59 @@ def run(
         raise typer.Exit(1) from None
 
 
+@app.command()
+def serve(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="It is read again for each run.")],
+    cron: Annotated[str, typer.Option(metavar="SCHEDULE", help='When to run: "30 6 * * *" is 06:30 every day.')],
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The schedule's IANA time zone.")] = "UTC",
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study on a schedule, through Prefect, until stopped.
+
+    Each run with new data gets a dated folder in DIR. Give the study `period.last_days` to follow
+    the latest files.
+    """
+    from flows.job import Job
+    from flows.server import prefect_server
+    from sweeps import load_study
+
+    job = Job(load_study(study), out or f"results/{study.stem}", workers, scheduler, True, True)
+    try:
+        with _stopped_by_signals(), prefect_server(schedules=True) as server:
+            from flows import schedule
+
+            schedule.serve(server, study.absolute(), job, schedule.cron_schedule(cron, timezone))
+    except _Stopped:
+        print("\ncses: Stopped serving.", file=sys.stderr)
+
+
+class _Stopped(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM, with the signal's number."""
+
+
+@contextmanager
+def _stopped_by_signals() -> Iterator[None]:
+    """The first signal unwinds the run, so that it writes what it has. A second ends the process at once."""
+    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
+
+    def stop(received: int, _frame: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+        raise _Stopped(received)
+
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 app.command()(size)
+app.command()(report)
+app.command()(plan)
 app.command()(init)
 app.command()(inspect)
 

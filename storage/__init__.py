@@ -1,6 +1,6 @@
 """Bytes in and out: market files (`storage.market`) and the Zarr result store.
 
-`open_results` is public. The modules behind it may change.
+The names in `__all__` are public. The modules behind them may change.
 """
 
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from storage.results import open_results
+    from storage.runs import open_runs
 
-__all__ = ["open_results"]
-__getattr__ = lazy_exports(__name__, {"results": __all__})
+__all__ = ["open_results", "open_runs"]
+__getattr__ = lazy_exports(__name__, {"results": ["open_results"], "runs": ["open_runs"]})

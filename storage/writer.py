@@ -1,77 +1,73 @@
 """Writing a result store, so that a crash at any moment leaves it whole.
 
 One process writes. A new or larger store is built beside the old one and swapped in once it is
-complete. Cells are then filled in chunk by chunk, each chunk by an atomic rename, and `done` last.
+complete. Cells are then filled in chunk by chunk, each chunk in one atomic step, and `done` last.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from filelock import FileLock, Timeout
 from numpy.typing import NDArray
+from zarr.storage import FsspecStore, LocalStore
 
 from cses.errors import InputError
-from storage.results import METADATA, NEXT_NAME, Folder
+from storage.locking import Confirm
+from storage.results import NEXT_NAME, UNCACHED, Folder
 from storage.schema import DAILY, DIMENSIONS, FAILURE, FLAGS, FORECAST_GROUP, NUMBERS, STORE_NAME
+from storage.swap import finish_swap, refuse_foreign
 
 Axes = Mapping[str, Sequence[Any]]
-_OLD_NAME = f".{STORE_NAME}.old"
 _CHUNK_NUMBERS = 2**18
 _CHUNK_CELLS = 4096
-_WRITE_ORDER = (*NUMBERS, FAILURE, *FLAGS)
-
-
-@contextmanager
-def locked(folder: Folder) -> Iterator[None]:
-    """Keep other runs out of the folder. The system drops the lock of a process that dies."""
-    try:
-        folder.fs.makedirs(folder.path, exist_ok=True)
-        lock = FileLock(folder / ".cses.lock", timeout=0, thread_local=False)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another run is writing to {folder.label}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder.label}: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
+_WRITE_ORDER = (*NUMBERS, FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")
 
 
 class Store:
-    """The store in a locked folder."""
+    """The store in a folder. Without the folder's lock, it can only be read."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, confirm_lock: Confirm | None = None) -> None:
         self.folder = folder
+        self._confirm_lock = confirm_lock
         self._arrays: dict[str, zarr.Array] = {}
-        occupied = folder.fs.exists(folder / STORE_NAME) and (
-            not folder.fs.isdir(folder / STORE_NAME) or folder.fs.ls(folder / STORE_NAME)
-        )
-        if occupied and folder.attributes(STORE_NAME) is None:
-            raise InputError(
-                f"{folder.label}/{STORE_NAME} is not a cses store, so it is left alone. Choose another --out."
-            )
-        self._finish_swap()
+        refuse_foreign(folder)
+        if confirm_lock:
+            self.recover()
+        self._name = STORE_NAME if confirm_lock else folder.store_name() or STORE_NAME
 
     @property
     def attributes(self) -> dict[str, Any] | None:
         """None while there is no store."""
-        return self.folder.attributes(STORE_NAME)
+        return self.folder.attributes(self._name)
 
     @property
     def axes(self) -> dict[str, list[Any]]:
         """The labels along each dimension."""
-        return {name: np.asarray(self._array(name)[...]).tolist() for name in DIMENSIONS}
+        return {name: self._read(name).tolist() for name in DIMENSIONS}
 
     def done(self) -> NDArray[np.bool_]:
-        """Which cells are finished."""
-        return np.asarray(self._array("done")[...])
+        """Which cells are finished. One whose numbers have gone missing, as in a partial copy, is not."""
+        done = self._read("done")
+        for block in _blocks(done.shape, self._array("done").chunks):
+            for name in NUMBERS if done[block].any() else ():
+                present = ~np.isnan(self._read(name, block))
+                done[block] &= present.all(axis=-1) if name == DAILY else present
+        return done
+
+    def recover(self) -> None:
+        """Finish or clear away what an interrupted write has left."""
+        self._arrays.clear()
+        self._confirm()
+        with self.folder.explained():
+            finish_swap(self.folder)
+            if not self.folder.is_remote:
+                for partial in Path(self.folder / STORE_NAME).rglob("*.partial"):
+                    partial.unlink()
 
     def replace(
         self,
@@ -82,55 +78,78 @@ class Store:
         keep_cells: bool,
     ) -> None:
         """Swap in a new store. With `keep_cells`, its axes include the old ones, whose cells carry over."""
-        url = self.folder.url(NEXT_NAME)
-        group = zarr.open_group(url, mode="w", zarr_format=2, attributes=attributes)
-        arrays = _create_arrays(group, axes, days)
-        forecasts.to_zarr(url, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
-        if keep_cells:
-            places = [np.array([axes[name].index(label) for label in labels]) for name, labels in self.axes.items()]
-            old = self._array("done")
-            for block in _blocks(old.shape, old.chunks):
-                finished = np.asarray(old[block])
-                where = tuple(
-                    place[part][index] for place, part, index in zip(places, block, finished.nonzero(), strict=True)
-                )
-                if finished.any():
-                    _fill(
-                        arrays,
-                        where,
-                        {name: np.asarray(self._array(name)[block])[finished] for name in _WRITE_ORDER},
-                    )
-        zarr.consolidate_metadata(url, zarr_format=2)
-        self._finish_swap()
+        self.recover()
+        with self.folder.explained():
+            target = self._zarr(NEXT_NAME)
+            group = zarr.open_group(target, mode="w", zarr_format=2, attributes=attributes)
+            arrays = _create_arrays(group, axes, days)
+            forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
+            if keep_cells:
+                self._copy_cells(arrays, axes)
+            self._confirm()
+            zarr.consolidate_metadata(target, zarr_format=2)
+        self.recover()
 
     def describe(self, attributes: dict[str, Any]) -> None:
         """Replace the attributes."""
         if attributes != self.attributes:
-            url = self.folder.url(STORE_NAME)
-            zarr.open_group(url, mode="r+", zarr_format=2, use_consolidated=False).attrs.put(attributes)
-            zarr.consolidate_metadata(url, zarr_format=2)
+            self._confirm()
+            with self.folder.explained():
+                target = self._zarr(STORE_NAME)
+                zarr.open_group(target, mode="r+", zarr_format=2, use_consolidated=False).attrs.put(attributes)
+                zarr.consolidate_metadata(target, zarr_format=2)
 
     def write(self, cells: NDArray[np.int64], values: Mapping[str, NDArray[Any]]) -> None:
         """Write every variable of some cells, which are numbered in C order."""
-        arrays = {name: self._array(name) for name in _WRITE_ORDER}
-        _fill(arrays, np.unravel_index(cells, arrays["done"].shape), values)
+        self._confirm()
+        with self.folder.explained():
+            arrays = {name: self._array(name) for name in _WRITE_ORDER}
+            _fill(arrays, np.unravel_index(cells, arrays["done"].shape), values)
+
+    def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes) -> None:
+        positions = {name: {label: i for i, label in enumerate(labels)} for name, labels in axes.items()}
+        places = [np.array([positions[name][label] for label in labels]) for name, labels in self.axes.items()]
+        done = self.done()
+        for block in _blocks(done.shape, self._array("done").chunks):
+            if (finished := done[block]).any():
+                where = tuple(
+                    place[part][index] for place, part, index in zip(places, block, finished.nonzero(), strict=True)
+                )
+                _fill(arrays, where, {name: self._read(name, block)[finished] for name in _WRITE_ORDER})
+
+    def _confirm(self) -> None:
+        if self._confirm_lock is None:
+            raise RuntimeError("writing needs the folder's lock")
+        self._confirm_lock()
+
+    def _zarr(self, name: str) -> FsspecStore | LocalStore:
+        url, read_only = self.folder.url(name), self._confirm_lock is None
+        if self.folder.is_remote:
+            return FsspecStore.from_url(url, dict(UNCACHED), read_only=read_only)
+        return LocalStore(url, read_only=read_only)
 
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
-            self._arrays[name] = zarr.open_array(self.folder.url(STORE_NAME), path=name, mode="r+", zarr_format=2)
+            source = self._zarr(self._name)
+            self._arrays[name] = zarr.open_array(
+                source, path=name, mode="r" if source.read_only else "r+", zarr_format=2
+            )
         return self._arrays[name]
 
-    def _finish_swap(self) -> None:
-        """Put a complete new store in place, and clear away what a crash or the swap has left."""
-        folder, fs = self.folder, self.folder.fs
-        if fs.exists(folder / f"{NEXT_NAME}/{METADATA}"):
-            if fs.exists(folder / STORE_NAME):
-                fs.mv(folder / STORE_NAME, folder / _OLD_NAME, recursive=True)
-            fs.mv(folder / NEXT_NAME, folder / STORE_NAME, recursive=True)
-        for name in (NEXT_NAME, _OLD_NAME):
-            if fs.exists(folder / name):
-                fs.rm(folder / name, recursive=True)
-        self._arrays.clear()
+    def _read(self, name: str, block: Any = ...) -> NDArray[Any]:
+        with self.folder.explained():
+            try:
+                return np.array(self._array(name)[block])
+            except (RuntimeError, ValueError):  # what the codecs raise
+                raise InputError(
+                    f"The results in {self.folder.label} are damaged: `{name}` cannot be read. "
+                    "Choose a new folder with --out, or replace them with --overwrite."
+                ) from None
+
+
+def store_bytes(cells: int, days: int) -> int:
+    """The size of some cells before compression."""
+    return cells * (8 * (len(NUMBERS) - 1 + days) + len(FLAGS))
 
 
 def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) -> dict[str, zarr.Array]:

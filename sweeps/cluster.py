@@ -1,56 +1,114 @@
 """The Dask cluster that a sweep runs on."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import signal
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
+from distributed.versions import VersionMismatchWarning
 
 from cses.errors import InputError
+from storage.market.locations import redact
+from sweeps.workers import check_workers, guarded
 
 _CONNECT_SECONDS = 10
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",  # compiling holds the GIL
+    "distributed.scheduler.allowed-failures": 1,  # `fan_out` looks for the culprit itself
+}
+
+
+def check_choice(workers: int | None, scheduler: "str | Client | None") -> None:
+    """Refuse options that name no usable cluster."""
+    if workers is not None and (scheduler is not None or type(workers) is not int or workers < 1):
+        raise InputError("--workers sizes the local cluster: it is at least 1, and cannot go with --scheduler.")
+    if not isinstance(scheduler, str | Client | None) or scheduler == "":
+        raise InputError("The scheduler is an address such as tcp://HOST:8786, or a distributed.Client.")
+    if isinstance(scheduler, Client) and (scheduler.status != "running" or scheduler._asynchronous):
+        raise InputError("The Dask Client must be running, and not asynchronous.")
+
+
+class Cluster(ExitStack):
+    """The user's client or scheduler, or else a cluster on loopback. It closes only what it has opened."""
+
+    def __init__(self, workers: int | None, scheduler: "str | Client | None", processes: bool) -> None:
+        super().__init__()
+        self._workers, self._scheduler, self._processes = workers or CPU_COUNT, scheduler, processes
+        self._client: Client | None = None
+        self.warming: Future | None = None
+
+    def start(self, methods: Sequence[str]) -> None:
+        """Connect. Local workers start, and one compiles these methods for all, while the caller goes on."""
+        client = self.client()
+        if self._scheduler is None and self.warming is None:
+            self.warming = client.submit(guarded("warm_up"), tuple(methods), pure=False)
+
+    def client(self) -> Client:
+        """A running client; a new one, if a scheduler was lost."""
+        if self._client is None or self._client.status != "running":
+            self.close()
+            self.warming = None
+            if self._scheduler is None:
+                cluster = self.enter_context(_local_cluster(self._workers, self._processes))
+                client = self.enter_context(Client(cluster, set_as_default=False))
+            else:
+                given = self._scheduler
+                client = given if isinstance(given, Client) else self.enter_context(_connected(given))
+                check_workers(client)
+            self._client = client
+        return self._client
 
 
 @contextmanager
-def connect(workers: int | None, scheduler: "str | Client | None", processes: bool) -> Iterator[Client]:
-    """The user's client or scheduler, or else a cluster on loopback whose workers are still starting."""
-    if workers is not None and (scheduler is not None or workers < 1):
-        raise InputError("--workers sizes the local cluster: it is at least 1, and cannot go with --scheduler.")
-    if isinstance(scheduler, Client):
-        yield scheduler
-    elif scheduler is not None:
+def _connected(address: str) -> Iterator[Client]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VersionMismatchWarning)  # `check_workers` refuses what matters
         try:
-            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        with client:
-            yield client
-    else:
-        with (
-            _local_cluster(workers or CPU_COUNT, processes) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = str(error.__cause__ or error).rpartition(">: ")[2] if redact(address) == address else "no answer"
+            hint = " Check Dask's distributed.comm.tls settings." if address.startswith("tls") else ""
+            raise InputError(f"Cannot reach a Dask scheduler at {redact(address)}: {cause}.{hint}") from None
+    with client:
+        yield client
 
 
 @contextmanager
 def _local_cluster(workers: int, processes: bool) -> Iterator[LocalCluster]:
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-    with (
-        dask.config.set(quiet),
-        LocalCluster(
-            n_workers=0,
-            threads_per_worker=1 if processes else workers,
-            processes=processes,
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
+    encrypted = dask.config.get("distributed.comm.require-encryption", False)
+    with dask.config.set(_LOCAL_SETTINGS), ExitStack() as stack:
+        with _deaf_to_ctrl_c(processes):
+            cluster = LocalCluster(
+                n_workers=0,
+                threads_per_worker=1 if processes else workers,
+                processes=processes,
+                host="127.0.0.1",
+                protocol="tls://" if encrypted else "tcp://",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL + 1,
+            )
+            stack.enter_context(cluster)
         cluster.scale(workers if processes else 1)
         yield cluster
+
+
+@contextmanager
+def _deaf_to_ctrl_c(processes: bool) -> Iterator[None]:
+    """Threads started here, and the workers that they spawn, leave Ctrl-C to the driver."""
+    if not (processes and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from cses.errors import InputError
@@ -105,17 +106,14 @@ def recent(values: Floats, start: int, count: int) -> Integers:
 
 def around_the_clock(totals: Floats | Integers, width: float) -> Floats:
     """Smooth along the first axis, which wraps at midnight, with a Gaussian of `width` entries."""
-    count = len(totals)
-    apart = np.abs(np.arange(count)[:, None] - np.arange(count))
-    kernel = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
-    return np.tensordot(kernel / kernel.sum(axis=1, keepdims=True), totals, 1)
+    return np.asarray(gaussian_filter1d(totals.astype(np.float64), width, axis=0, mode="wrap"))
 
 
-def daily_shape(history: History, values: Floats, known: Integers) -> Floats:
-    """The mean of the known values in each slot of the day, smoothed over about half an hour."""
+def daily_shape(history: History, values: Floats, known: Integers, smoothing_hours: float = 0.4) -> Floats:
+    """The mean of the known values in each slot of the day, smoothed."""
     slots, count = history.slot[known], history.stages_per_day
     totals = np.stack([np.bincount(slots, values, count), np.bincount(slots, minlength=count)], axis=1)
-    sums, counts = around_the_clock(totals, 0.4 / history.stage_hours).T
+    sums, counts = around_the_clock(totals, smoothing_hours / history.stage_hours).T
     return np.asarray((sums + 1e-9 * values.mean()) / (counts + 1e-9))
 
 

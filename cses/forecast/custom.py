@@ -1,5 +1,6 @@
 """Price forecasts that users bring themselves."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -45,7 +46,7 @@ class SamplePaths:
         if paths.ndim != 2 or not paths.size:
             raise InputError(f"the sample paths have shape {paths.shape}, not paths × stages")
         count, stages = paths.shape
-        states = min(nodes, count)
+        states = min(nodes, math.ceil(math.sqrt(count)))  # with more, most moves would be seen once or never
         rank = paths.argsort(axis=0, kind="stable").argsort(axis=0)
         sizes, state = np.bincount(np.arange(count) * states // count), rank * states // count
         where = np.arange(stages) * states + state

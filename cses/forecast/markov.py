@@ -1,7 +1,7 @@
 """The default price forecast: a Markov chain on a smoothed error, with a matrix for each hour.
 
-The error is the price less a baseline, over a scale. The state blends a fast and a slow moving
-average of it: the first sees a spike, and the second that the whole day is dear. The constants are
+The error is the price less a baseline, over a scale. The state blends three moving averages of
+it: the fastest sees a spike, and the slowest that the whole day is dear. The constants are
 the same for all markets; docs/validation.md says on which data they were chosen.
 """
 
@@ -12,15 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from cses.forecast.baseline import Baselines
 from cses.forecast.common import (
     Origin,
     PriceForecasts,
     around_the_clock,
     between,
     bin_edges,
-    daily_shape,
     day_ahead_known,
-    recent,
     require_history,
     slots_ahead,
     squash,
@@ -28,11 +27,9 @@ from cses.forecast.common import (
 from cses.history import History
 from cses.kernels.arrays import Floats, Integers
 
-DEFAULT_NODES = 21
+DEFAULT_NODES = 25
 DAYS_NEEDED = 14
-_BASELINE_DAYS = 14
-_DAY_AHEAD_SHARE = 0.7  # of the scale; the rest is the recent price level
-_AVERAGES = ((0.6, 0.09), (0.4, 3.0))  # each one's weight in the state, and its time constant in hours
+_AVERAGES = ((0.5, 0.09), (0.25, 0.7), (0.25, 10.0))  # each one's weight, and its time constant in hours
 _REFIT_DAYS = 7
 _FITTED_DAYS = 3 * 365
 _HALF_LIFE_DAYS = 20
@@ -46,34 +43,6 @@ class _Chain(NamedTuple):
     position: Floats  # (24, K)
     nodes: Floats  # (24, K)
     transitions: Floats  # (24, K, K)
-
-
-class _Frames:
-    """Each local day's recent price level and daily shape, from the days before it."""
-
-    def __init__(self, history: History, first: int, last: int) -> None:
-        self._day = (history.day - history.day[0]).astype(np.int64)
-        days, count = self._day[-1] + 2, history.stages_per_day
-        self._level, self._shape = np.full(days, np.nan), np.zeros((days, count))
-        for day in range(self._day[first], self._day[last] + 1):
-            known = recent(history.price, int(np.searchsorted(self._day, day)), _BASELINE_DAYS * count)
-            if len(known) < count // 2:
-                continue
-            calm = np.clip(history.price[known], *np.quantile(history.price[known], [0.02, 0.98]))
-            self._level[day] = max(np.abs(calm).mean(), 1e-3)
-            if history.day_ahead is None:
-                self._shape[day] = daily_shape(history, calm, known) - calm.mean()
-
-    def level(self, position: int) -> float:
-        """The recent price level, as seen from a position in the history."""
-        return float(self._level[self._day[position]])
-
-    def at(self, position: Integers, slots: Integers, day_ahead: Floats | None) -> tuple[Floats, Floats]:
-        """The baseline and scale of some slots, as seen from positions in the history."""
-        day = self._day[position]
-        if day_ahead is None:
-            return self._shape[day, slots], self._level[day]
-        return day_ahead, _DAY_AHEAD_SHARE * np.abs(day_ahead) + (1 - _DAY_AHEAD_SHARE) * self._level[day]
 
 
 def _average(values: Floats, rate: float, before: float) -> Floats:
@@ -117,8 +86,8 @@ def forecast_prices(history: History, origins: Sequence[Origin], nodes: int) -> 
     name = "prices" if day_ahead is None else "prices with day-ahead prices"
     require_history(history, name, price if day_ahead is None else price - day_ahead, origins, DAYS_NEEDED)
     low, high = max(0, history.first - _FITTED_DAYS * count), origins[-1].start
-    frames, past = _Frames(history, low, high), np.arange(low, high)
-    base, scale = frames.at(past, history.slot[past], None if day_ahead is None else day_ahead[past])
+    baselines, past = Baselines(history, low, high), np.arange(low, high)
+    base, scale = baselines.at(past, history.slot[past], None if day_ahead is None else day_ahead[past])
     error, hour = (price[past] - base) / scale, _hour(history, history.slot[past])
     squashed = pd.Series(squash(error)).ffill().fillna(0.0).to_numpy()
     shares = np.array([share for share, _ in _AVERAGES])
@@ -134,11 +103,11 @@ def forecast_prices(history: History, origins: Sequence[Origin], nodes: int) -> 
             fitted_at, used = refit, slice(max(0, refit - _FITTED_DAYS * count), refit)
             weight = 0.5 ** (np.arange(used.stop - used.start, 0, -1) / (_HALF_LIFE_DAYS * count)) + _OLD_WEIGHT
             # A spike from a cheap month, scaled to a dear one, would break the market's price cap.
-            highest = np.nanmax(np.abs(price[low:][used])) / frames.level(low + refit)
+            highest = np.nanmax(np.abs(price[low:][used])) / baselines.level(low + refit)
             chains.append(_fit(signal[used], np.minimum(error[used], highest), hour[used], weight, nodes))
         chain, before, slots = chains[-1], origin.start - 1 - low, slots_ahead(history, origin)
         published = None if day_ahead is None else day_ahead_known(history, day_ahead, origin)
-        base, scale = frames.at(np.full(len(slots), origin.start), slots, published)
+        base, scale = baselines.at(np.full(len(slots), origin.start), slots, published)
         pair, weights = between(chain.position[:1], signal[before : before + 1])
         # Stage t remembers the real prices up to t - 1, and none that are later.
         came = squash((price[origin.start : origin.start + len(slots) - 1] - base[:-1]) / scale[:-1])

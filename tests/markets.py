@@ -1,0 +1,30 @@
+"""Synthetic markets, taken as far as a period that can be backtested."""
+
+from datetime import timedelta
+
+from cses.period import Cell
+from cses.synthetic import synthetic_market
+from sweeps import load_study
+from sweeps.inputs import load_inputs, make_forecasts
+
+CELL = Cell(10.0, 0.9, 24.0, 0.5, 2.0, "arbitrage", "analytical")
+
+
+def market(days=26, step_minutes=60, zone="UTC", seed=0):
+    table = synthetic_market(days, step_minutes, seed)
+    return table.set_axis(table.index[0].tz_localize(None).tz_localize(zone) + (table.index - table.index[0]))
+
+
+def inputs_of(table, roles=("price",), history_days=21, forecaster=None, **blocks):
+    columns = {"price": "price", "day_ahead": "day_ahead", "renewable": "wind", "load": "load"}
+    study = {
+        "data": {role: {"path": table[columns[role]]} for role in roles},
+        "period": {"start": table.index[0].date() + timedelta(history_days)},
+        "market": {"slope": 1.0},
+        "sweep": {"capacity": [10]},
+    }
+    return load_inputs(load_study(study | blocks), forecaster)
+
+
+def period_of(table, roles=("price",), periodicities=(24.0,), **more):
+    return make_forecasts(inputs_of(table, roles, **more), periodicities)

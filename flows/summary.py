@@ -39,9 +39,11 @@ def ranked(sizing: xr.Dataset) -> pd.DataFrame:
 
 
 def amount(number: float) -> str:
-    """A number to about three digits, or a dash for none."""
+    """A number to three digits or whole, millions to four digits, or a dash for none."""
     if not math.isfinite(number):
         return "-"
+    if abs(number) >= 1e6:
+        number = float(f"{number:.4g}")
     return f"{number:,.0f}" if abs(number) >= 100 else f"{number + 0:.3g}"
 
 

@@ -31,6 +31,7 @@ POINTS = {
     "departure": ("MW", "what the curve clears at that price, less policy_power"),
 }
 _TABLE_LEVELS, _TABLE_PRICES = 11, 21
+_BYTES_A_STAGE = 3e5  # about, while its rows of the table are made into text
 
 
 def make_plan(study: StudyLike, level: float | None = None, **labels: Any) -> xr.Dataset:
@@ -94,6 +95,7 @@ def _latest_inputs(study: Study, cell: Cell) -> Inputs:
     first = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1
     ample = int((cell.periodicity + inputs.rules.lookahead) / history.stage_hours) + 2
     _, valued, solved = inputs.rules.windows(cell.periodicity, ample)[0].tolist()
+    checks.fits_in_memory(f"A plan of {valued:,} intervals", _BYTES_A_STAGE * valued)
     history = _extended(history, first, first + solved)
     return replace(inputs, history=history, notes=inputs.notes + _staleness(history, valued))
 

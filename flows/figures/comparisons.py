@@ -49,6 +49,7 @@ def _value_map(view: View, title: str, x: str, y: str, caption: str) -> Figure:
     panel.set_position((left, bottom, width - 0.16, height))
     panel.grid(False)
     mesh = panel.pcolormesh(*(np.arange(count + 1) - 0.5 for count in yearly.shape[::-1]), yearly, cmap="cividis")
+    mesh.set(edgecolor="face", linewidth=0.3)  # or a browser shows seams
     mesh.set_rasterized(yearly.size > 400)
     for axis, name in ((panel.xaxis, x), (panel.yaxis, y)):
         labels = yearly[name].values * (100 if name in _PERCENTAGES else 1)

@@ -86,11 +86,11 @@ def sample_day(results: xr.Dataset | View, day: str | date | None = None) -> Fig
 
     figure.caption = "The day of median value. " * (day is None) + "Power below zero is charging. "
     if period.rules.end == "carry" and began:
-        gains = done.arbitrage + (done.consumer_surplus + done.renewable_surplus) * (cell.objective == "welfare")
         figure.caption += (
-            f"Levels are not stored, so the store is run again from its initial level, {(stages[0] - began) * step:g} "
-            f"hours earlier. Here it earns {amount(float(gains.sum()))}, and in the backtest {amount(earned[chosen])}."
+            "Levels are not stored, so the store is run again from its initial level, "
+            f"{(stages[0] - began) * step:g} hours earlier. "
         )
-    else:
-        figure.caption += f"The store earned {amount(earned[chosen])}."
+    gains = done.arbitrage + (done.consumer_surplus + done.renewable_surplus) * (cell.objective == "welfare")
+    here, stored = amount(round(float(gains.sum()), 6)), amount(round(earned[chosen], 6))
+    figure.caption += f"It earns {here}, " + ("as" if here == stored else f"against {stored}") + " in the backtest."
     return figure

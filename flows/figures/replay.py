@@ -10,6 +10,7 @@ from flows.figures.view import NothingToDraw
 
 _RUN_IN_HOURS = 24
 _MOST_STAGES = 10_000  # five weeks at five minutes
+_MOST_VALUES = 2e7  # of a window's policy, which take 320 MB
 
 
 def replay(period: Period, cell: Cell, first: int, stop: int) -> tuple[xr.Dataset, int]:
@@ -21,8 +22,9 @@ def replay(period: Period, cell: Cell, first: int, stop: int) -> tuple[xr.Datase
     carries, terms = rules.end == "carry", rules.terms(cell)
     run_in = round(_RUN_IN_HOURS / rules.stage_hours) * carries
     needed = np.flatnonzero((windows[:, 0] < stop) & (windows[:, 0] + windows[:, 1] > first - run_in))
-    if windows[needed, 2].max() > _MOST_STAGES:
-        raise NothingToDraw("Windows are too long to solve again for one day. sweeps.cell_dispatch gives every day.")
+    stages = int(windows[needed, 2].max())
+    if stages > _MOST_STAGES or stages * period.prices.nodes.shape[1] * (rules.n_soc or 1) > _MOST_VALUES:
+        raise NothingToDraw("A window is too large to solve again for one day. sweeps.cell_dispatch gives every day.")
     held: list[tuple[float, float]] = []
     for index in needed.tolist():
         start, count, _ = windows[index]

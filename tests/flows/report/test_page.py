@@ -52,7 +52,7 @@ def test_the_page_opens_with_the_answer_and_holds_every_figure_itself(wide_copy,
     for name in ("optimal_capacity", "capacity_low", "net_value", "payback_years"):
         assert amount(float(best[name])) in opening
     assert f"({float(best.duration):g} h)" in opening
-    assert f"{best.objective.item()} objective" in opening
+    assert f"{best.objective.item()} objective".replace("_", "-") in opening
     assert all(warning in opening for warning in sizing.attrs["warnings"])
     assert "synthetic" in opening
     assert "partial" not in page.text

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from cses.kernels.arrays import NO_TALLY, WELFARE, Floats, Integers, Path, Stages, Terms, Views
+from cses.kernels.arrays import NO_TALLY, Floats, Integers, Path, Stages, Terms, Views
 from cses.kernels.curve import MARGINAL, Span, feasible, fit, make_grid, make_monotone, read_off, row_length
 from cses.kernels.jit import helper, kernel
-from cses.kernels.reward import Line, Outcome, describe, list_outcomes, marginal_at, marginal_line
+from cses.kernels.outcomes import COLUMNS, list_outcomes, per_state, pool_outcomes
+from cses.kernels.reward import Line, describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import LANES, count, first, lane_numbers, load, spread, store
-from cses.kernels.threshold import FOUND_LENGTH, SHAPE_ROWS, Stage, meet, step_back
-
-_COLUMNS = len(Outcome._fields)
+from cses.kernels.threshold import SHAPE_ROWS, Stage, meet, step_back
 
 
 @helper
@@ -62,12 +61,11 @@ def backward(
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
     """
     grid = make_grid(terms, n_soc)
-    states, prices = stages.price.shape[1], stages.price.shape[2]
-    per_state = prices * (stages.output.shape[1] if terms.objective == WELFARE else 1)
+    states, width = stages.price.shape[1], per_state(stages, terms)
     shape = (states, 2 if tally == NO_TALLY else 4, row_length(n_soc))
     ahead, now, shapes = np.zeros(shape), np.zeros(shape), np.zeros((states, SHAPE_ROWS, shape[2]))
-    outcomes, found = np.empty((states, per_state, _COLUMNS)), np.empty((states, per_state, FOUND_LENGTH))
-    cells = np.empty((states, per_state), np.int64)
+    outcomes, found = np.empty((states, width, COLUMNS)), np.empty((states, width, LANES))
+    cells, counts = np.empty((states, width), np.int64), np.empty(states, np.int64)
     start, totals, kept = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
@@ -87,8 +85,11 @@ def backward(
             if stage < valued and len(curves):
                 _keep_views(ahead, views, t, curves, kept + stage)
             list_outcomes(stages, t, terms, grid.cell, outcomes)
-            max_load = stages.max_load[t]
-            step_back(Stage(ahead, shapes, outcomes, cells, found, terms, grid, there, max_load, tally), here, now)
+            counts[:], max_load = width, stages.max_load[t]
+            if here.low == there.low and here.high == there.high:
+                pool_outcomes(outcomes, counts, ahead, terms, grid, there, max_load, tally)
+            work = Stage(ahead, shapes, outcomes, counts, cells, found, terms, grid, there, max_load)
+            step_back(work, here, tally, now)
             there = here
         _add_mean(now, stages.state_weight[begin], there, start, 1.0, totals[w])
         kept += valued
@@ -96,15 +97,13 @@ def backward(
 
 
 @helper
-def _crossing_level(
-    curve: Floats, view: int, span: Span, line: Line, terms: Terms, level: float, low: float, high: float
-) -> float:
+def _crossing_level(curve: Floats, view: int, span: Span, line: Line, level: float, low: float, high: float) -> float:
     """The level from `low` to `high` that is nearest to where g meets the line."""
     j, top = min(int(low), span.last), min(int(high), span.last)
     for knot in range(j + 1, top + 1, LANES):
-        j += count(load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level), terms))
+        j += count(load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level)))
     j = min(j, top)
-    share = first(meet(fit(curve, view, j, span, False), line, spread(j - level), terms, True))
+    share = first(meet(fit(curve, view, j, span, False), line, spread(j - level), True))
     return min(max(j + share, low), high)
 
 
@@ -115,16 +114,23 @@ def decide(
     """Theorem 1 at one point: the MWh to hold after a stage that `stages_left` more follow."""
     grid = make_grid(terms, n_soc)
     span, level, max_load = feasible(grid, stages_left), grid.empty + stored / grid.cell, path.max_load[t]
-    outcome = describe(terms, grid.cell, path.price[t], path.impact[t], path.output[t], max_load, 1.0)
+    outcome = describe(terms, grid.cell, path.price[t], path.impact[t], path.output[t], max_load)
     lowest, highest = level - grid.fall, level + grid.rise
     target = stay = min(max(level, span.low), span.high)
     j = min(int(stay), span.last)
     if stay < min(highest, span.high) and curve[view, MARGINAL, j] > outcome.buy:
-        line = marginal_line(outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load)
-        target = _crossing_level(curve, view, span, line, terms, level, stay, min(highest, span.high))
+        line = marginal_line(
+            outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load, is_kinked(terms)
+        )
+        target = _crossing_level(curve, view, span, line, level, stay, min(highest, span.high))
     if target == stay and stay > max(lowest, span.low) and curve[view, MARGINAL, j + 1] < outcome.gate:
         line = marginal_line(
-            outcome, spread(outcome.sell), spread(grid.cell * terms.discharge_efficiency), terms, max_load
+            outcome,
+            spread(outcome.sell),
+            spread(grid.cell * terms.discharge_efficiency),
+            terms,
+            max_load,
+            is_kinked(terms),
         )
-        target = _crossing_level(curve, view, span, line, terms, level, max(lowest, span.low), stay)
+        target = _crossing_level(curve, view, span, line, level, max(lowest, span.low), stay)
     return stored if abs(target - level) < 1e-9 else (target - grid.empty) * grid.cell

@@ -61,7 +61,6 @@ class Cells(NamedTuple):
     value: Lanes  # V at the left knot
     entry: Lanes
     drop: Lanes  # the rate at which g falls
-    skew: Lanes  # the cubic term of V in a smooth cell
     ramp: Lanes
     width: Lanes
 
@@ -113,8 +112,8 @@ def make_monotone(knots: Floats, state: int, span: Span) -> None:
 def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
     """The shape of cells j to j + 7.
 
-    A smooth cell gets the cubic through V and g at both ends. Where that would not be concave, or
-    g falls far more than next door, the fall is confined to a narrow ramp, placed so that V fits.
+    A smooth cell gets the parabola through V at both ends that bends as g does. Where g falls
+    mostly at one end, or far more than next door, the fall is confined to a narrow ramp, placed so that V fits.
     With `joined`, g is a straight line between knots as in Algorithm 1, whatever V is.
     """
     index = lane_numbers() + j
@@ -124,7 +123,7 @@ def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
     before, after = load(knots, (state, MARGINAL, j)), load(knots, (state, MARGINAL, j + 1))
     fall = before - after
     if joined:
-        return Cells(value, before, fall / size, spread(0.0), cut, size)
+        return Cells(value, before, fall / size, cut, size)
     mean = where(size > 0.5 * SNAP, (load(knots, (state, VALUE, j + 1)) - value) / size, before)
     upper, lower = before - mean, mean - after
     least = minimum(upper, lower)
@@ -143,8 +142,7 @@ def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
     width = where(sharp, narrow, 1.0) * size
     ramp = cut + where(sharp, (lower * per_fall - narrow * 0.5) * size, 0.0)
     entry = where(sharp, before, where(straight, mean, mean + fall * 0.5))
-    skew = where(straight, 0.0, where(size < 1.0, 0.0, entry - before))
-    return Cells(value - entry * cut, entry, where(straight, 0.0, fall / width), skew, ramp, width)
+    return Cells(value - entry * cut, entry, where(straight, 0.0, fall / width), ramp, width)
 
 
 @helper
@@ -171,9 +169,7 @@ def evaluate(cells: Cells, share: Lanes, ramps: bool) -> tuple[Lanes, Lanes]:
     else:
         along = share
         lost = cells.drop * share * share * 0.5
-    hump = share * (1.0 - share)
-    value = cells.value + share * cells.entry - lost - cells.skew * hump * (1.0 - share * 2.0)
-    return value, cells.entry - cells.drop * along - cells.skew * (1.0 - hump * 6.0)
+    return cells.value + share * cells.entry - lost, cells.entry - cells.drop * along
 
 
 @helper

@@ -19,7 +19,7 @@ _MOST_REWARD_KNOTS = 8
 def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int, float]:
     """Write the marginal reward against the release; return its length and the first release's reward."""
     max_load, size, reward = path.max_load[t], 0, 0.0
-    outcome = describe(terms, 1.0, path.price[t], path.impact[t], path.output[t], max_load, 1.0)
+    outcome = describe(terms, 1.0, path.price[t], path.impact[t], path.output[t], max_load)
     for side in range(2 if outcome.gate == outcome.sell else 1):
         energy = terms.discharge_efficiency if side else 1.0 / terms.charge_efficiency
         limit = min(
@@ -27,12 +27,14 @@ def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int,
             (terms.discharge_power if side else terms.charge_power) * terms.stage_hours / energy,
         )
         low, high = (0.0, limit) if side else (-limit, 0.0)
-        line = marginal_line(outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load)
+        line = marginal_line(
+            outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load, is_kinked(terms)
+        )
         pace = terms.elasticity * outcome.rate * energy if is_kinked(terms) else 0.0  # of demand, by release
         none, most = (-outcome.wish / pace, (max_load - outcome.wish) / pace) if pace > 0 else (low, low)
         for i, release in enumerate((low, none, most, high)):
             if i == 0 or i == 3 or low < release < high:
-                marginal = first(marginal_at(line, spread(-release), terms))
+                marginal = first(marginal_at(line, spread(-release)))
                 if size:
                     marginal = min(marginal, curve[1, size - 1])
                     reward -= (1 - side) * (release - curve[0, size - 1]) * 0.5 * (marginal + curve[1, size - 1])

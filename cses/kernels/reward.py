@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, WELFARE, Floats, Stages, Terms
+from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, WELFARE, Terms
 from cses.kernels.jit import helper
 from cses.kernels.simd import Lanes, clip, maximum, minimum, where
 
@@ -18,14 +18,14 @@ class Outcome(NamedTuple):
     bend: float  # 2κ
     rate: float  # k / Δ
     wish: float  # a - b p, which bounded demand holds within 0 and a
-    output: float  # MW
-    weight: float
+    gain: float  # under linear demand, W = z (gain + gain_bend z)
+    gain_bend: float
 
 
 class Line(NamedTuple):
     """The marginal reward at a move of r cells up: `first + bend * r`.
 
-    Bounded demand holds it between `floor + steep * r` and that plus `span`.
+    If `kinked`, bounded demand holds it between `floor + steep * r` and that plus `span`.
     """
 
     first: Lanes
@@ -33,6 +33,7 @@ class Line(NamedTuple):
     floor: Lanes
     steep: Lanes
     span: Lanes
+    kinked: bool
 
 
 @helper
@@ -42,9 +43,7 @@ def is_kinked(terms: Terms) -> bool:
 
 
 @helper
-def describe(
-    terms: Terms, cell: float, price: float, impact: float, output: float, max_load: float, weight: float
-) -> Outcome:
+def describe(terms: Terms, cell: float, price: float, impact: float, output: float, max_load: float) -> Outcome:
     """The coefficients for cells of `cell` MWh."""
     rate, wish, first = impact * (1.0 / terms.stage_hours), max_load - terms.elasticity * price, price
     bend = 0.0 if terms.objective == PRICE_TAKER else 2 * rate
@@ -54,54 +53,28 @@ def describe(
     buy = first * (cell / terms.charge_efficiency)
     sell = (first - terms.cycling_cost) * (cell * terms.discharge_efficiency)
     gate = -2 * UNLIMITED if min(price, first) < 0 else sell
-    return Outcome(buy, sell, gate, bend + _FLAT, rate, wish, output, weight)
+    return Outcome(
+        buy, sell, gate, bend + _FLAT, rate, wish, impact * (wish - output), 0.5 * terms.elasticity * impact * rate
+    )
 
 
 @helper
-def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floats) -> None:
-    """Fill the table for stage t. Only the welfare objective acts on output; the rest use its mean."""
-    mean_output, max_load = 0.0, stages.max_load[t]
-    for r in range(stages.output.shape[1]):
-        mean_output += stages.output[t, r] * stages.output_weight[t, r]
-    welfare = terms.objective == WELFARE
-    for state in range(stages.price.shape[1]):
-        o = 0
-        for s in range(stages.price.shape[2]):
-            price, impact = stages.price[t, state, s], stages.impact[t, state, s]
-            for r in range(stages.output.shape[1] if welfare else 1):
-                output = stages.output[t, r] if welfare else mean_output
-                weight = stages.price_weight[t, state, s] * (stages.output_weight[t, r] if welfare else 1.0)
-                row = table[state, o]
-                row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = describe(
-                    terms, cell, price, impact, output, max_load, weight
-                )
-                o += 1
-
-
-@helper
-def listed(table: Floats, state: int, o: int) -> Outcome:
-    """One row of the table."""
-    row = table[state, o]
-    return Outcome(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
-
-
-@helper
-def marginal_line(outcome: Outcome, first: Lanes, energy: Lanes, terms: Terms, max_load: float) -> Line:
+def marginal_line(outcome: Outcome, first: Lanes, energy: Lanes, terms: Terms, max_load: float, kinked: bool) -> Line:
     """The line that starts at `first`, where a cell is `energy` MWh at the grid."""
     squared = energy * energy
-    if not is_kinked(terms):
-        return Line(first, squared * outcome.bend, first, squared, squared)
+    if not kinked:
+        return Line(first, squared * outcome.bend, first, squared, squared, False)
     per_load = energy * (outcome.rate * terms.stage_hours)
     floor = first - per_load * min(max(outcome.wish, 0.0), max_load)
     steep = squared * (2 * outcome.rate + _FLAT)
-    return Line(floor + per_load * outcome.wish, squared * outcome.bend, floor, steep, per_load * max_load)
+    return Line(floor + per_load * outcome.wish, squared * outcome.bend, floor, steep, per_load * max_load, True)
 
 
 @helper
-def marginal_at(line: Line, rise: Lanes, terms: Terms) -> Lanes:
+def marginal_at(line: Line, rise: Lanes) -> Lanes:
     """The marginal reward after a move of `rise` cells up."""
     marginal = line.first + line.bend * rise
-    if is_kinked(terms):
+    if line.kinked:
         floor = line.floor + line.steep * rise
         return clip(marginal, floor, floor + line.span)
     return marginal

@@ -4,7 +4,7 @@ From level x the best next level y is where g(y) meets the stage's marginal rewa
 one cell, y rises by at most one. So eight neighbouring levels land in eight neighbouring cells,
 which one vector holds, and each block starts where the last one ended: O(N) for an outcome.
 
-Each block makes three short passes over the outcomes. One long pass waits on its own results.
+Each block makes two passes over the outcomes, since one long pass would wait on its own results.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,8 @@ from cses.kernels.curve import (
     fit,
 )
 from cses.kernels.jit import helper
-from cses.kernels.reward import Line, Outcome, bound_relief, is_kinked, listed, marginal_at, marginal_line
+from cses.kernels.outcomes import WEIGHT, listed
+from cses.kernels.reward import Line, Outcome, bound_relief, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import (
     LANES,
     Lanes,
@@ -42,8 +43,6 @@ from cses.kernels.simd import (
 )
 
 SHAPE_ROWS = len(Cells._fields)
-_CELL, _TARGET = 0, LANES  # what a block has found for an outcome so far
-FOUND_LENGTH = 2 * LANES
 
 
 class Stage(NamedTuple):
@@ -51,14 +50,22 @@ class Stage(NamedTuple):
 
     ahead: Floats  # (K, rows, knots) expected after the stage
     shapes: Floats  # (K, SHAPE_ROWS, knots)
-    outcomes: Floats  # (K, outcomes, 8)
+    outcomes: Floats  # (K, outcomes, COLUMNS)
+    counts: Integers  # (K,) the outcomes that are left after pooling
     start: Integers  # (K, outcomes) the first of the eight cells in reach
-    found: Floats  # (K, outcomes, FOUND_LENGTH)
+    found: Floats  # (K, outcomes, LANES) the cell that each level of the block moves to
     terms: Terms
     grid: Grid
     there: Span  # feasible after the stage
     max_load: float
+
+
+class Extras(NamedTuple):
+    """The work that a stage needs beyond the plain case."""
+
     tally: int
+    kinked: bool  # see `is_kinked`
+    ramps: bool  # some cell's ramp is narrower than the cell
 
 
 class Block(NamedTuple):
@@ -72,10 +79,10 @@ class Block(NamedTuple):
 
 
 @helper
-def meet(cells: Cells, line: Line, rise: Lanes, terms: Terms, ramps: bool) -> Lanes:
+def meet(cells: Cells, line: Line, rise: Lanes, ramps: bool) -> Lanes:
     """The share of each cell, whose left knot is `rise` above the level, at which g meets the line."""
     share = crossing(cells, line.first + line.bend * rise, line.bend, ramps)
-    if is_kinked(terms):
+    if line.kinked:
         edge = line.floor + line.steep * rise
         share = clip(
             share,
@@ -86,12 +93,12 @@ def meet(cells: Cells, line: Line, rise: Lanes, terms: Terms, ramps: bool) -> La
 
 
 @helper
-def _fit_shapes(stage: Stage) -> bool:
+def _fit_shapes(stage: Stage, tally: int) -> bool:
     """Fit all cells, and say whether any ramp is narrower than a whole cell."""
     there, knots, narrow = stage.there, stage.ahead, 0
     for state in range(knots.shape[0]):
         for j in range(there.first, there.last + 1, LANES):
-            cells = fit(knots, state, j, there, stage.tally == TALLY_FIXED_POWER)
+            cells = fit(knots, state, j, there, tally == TALLY_FIXED_POWER)
             for row in range(SHAPE_ROWS):
                 store(stage.shapes, (state, row, j), cells[row])
             narrow += count(where(lane_numbers() > there.last - j, 1.0, cells.width) < 1.0)
@@ -107,28 +114,29 @@ def _fit_shapes(stage: Stage) -> bool:
 
 @helper
 def _shape(stage: Stage, state: int, start: int, lane: Lanes, ramps: bool) -> Cells:
-    value, entry = pick(stage.shapes, (state, 0, start), lane), pick(stage.shapes, (state, 1, start), lane)
-    drop, skew = pick(stage.shapes, (state, 2, start), lane), pick(stage.shapes, (state, 3, start), lane)
+    shapes = stage.shapes
+    value, entry = pick(shapes, (state, 0, start), lane), pick(shapes, (state, 1, start), lane)
+    drop = pick(shapes, (state, 2, start), lane)
     if not ramps:
-        return Cells(value, entry, drop, skew, lane, lane)
-    ramp, width = pick(stage.shapes, (state, 4, start), lane), pick(stage.shapes, (state, 5, start), lane)
-    return Cells(value, entry, drop, skew, ramp, width)
+        return Cells(value, entry, drop, lane, lane)
+    return Cells(value, entry, drop, pick(shapes, (state, 3, start), lane), pick(shapes, (state, 4, start), lane))
 
 
 @helper
-def _start_cells(stage: Stage, level: float) -> None:
+def _start_cells(stage: Stage, level: float, kinked: bool) -> None:
     """For each outcome, the cell that the lowest level moves to. It can only charge or stay."""
     there, terms = stage.there, stage.terms
     top = min(there.last, int(max(level + stage.grid.rise, there.low)))
     if there.last - there.first < LANES:
-        top = there.first
+        stage.start[:] = there.first
+        return
     bought = spread(stage.grid.cell / terms.charge_efficiency)
     for state in range(stage.start.shape[0]):
-        for o in range(stage.start.shape[1]):
+        for o in range(stage.counts[state]):
             outcome, passed = listed(stage.outcomes, state, o), 0
-            line = marginal_line(outcome, spread(outcome.buy), bought, terms, stage.max_load)
+            line = marginal_line(outcome, spread(outcome.buy), bought, terms, stage.max_load, kinked)
             for j in range(there.first + 1, top + 1, LANES):
-                cost = marginal_at(line, lane_numbers() + (j - level), terms)
+                cost = marginal_at(line, lane_numbers() + (j - level))
                 passed += count(load(stage.ahead, (state, MARGINAL, j)) > cost)
             stage.start[state, o] = min(there.first + passed, top)
 
@@ -141,47 +149,31 @@ def _keep(stage: Stage, block: Block, state: int) -> Lanes:
 
 
 @helper
-def _side(stage: Stage, outcome: Outcome, keep: Lanes) -> tuple[Line, Lanes]:
+def _side(stage: Stage, outcome: Outcome, keep: Lanes, kinked: bool) -> tuple[Line, Lanes]:
     """Each level's marginal reward, charging or discharging, and the MWh at the grid per cell."""
     charges, terms, cell = keep > outcome.buy, stage.terms, stage.grid.cell
     energy = where(charges, cell / terms.charge_efficiency, cell * terms.discharge_efficiency)
-    return marginal_line(outcome, where(charges, outcome.buy, outcome.sell), energy, terms, stage.max_load), energy
+    first = where(charges, outcome.buy, outcome.sell)
+    return marginal_line(outcome, first, energy, terms, stage.max_load, kinked), energy
 
 
 @helper
-def _find_cells(stage: Stage, block: Block) -> None:
+def _find_cells(stage: Stage, block: Block, kinked: bool) -> None:
     top = stage.there.last
     stay, lowest = minimum(floor(block.stay), top), minimum(floor(block.lowest), top)
     highest = minimum(floor(block.highest), top)
     for state in range(stage.start.shape[0]):
         keep = _keep(stage, block, state)
-        for o in range(stage.start.shape[1]):
+        for o in range(stage.counts[state]):
             outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
-            line, offset = _side(stage, outcome, keep)[0], start - block.level
+            line, offset = _side(stage, outcome, keep, kinked)[0], start - block.level
             lane = spread(0.0)
             for stride in (4.0, 2.0, 1.0):
                 trial = lane + stride
-                lane = where(
-                    pick(stage.ahead, (state, MARGINAL, start), trial) > marginal_at(line, offset + trial, stage.terms),
-                    trial,
-                    lane,
-                )
+                knot = pick(stage.ahead, (state, MARGINAL, start), trial)
+                lane = where(knot > marginal_at(line, offset + trial), trial, lane)
             low, high = where(keep < outcome.gate, lowest, stay), where(keep > outcome.buy, highest, stay)
-            store(stage.found, (state, o, _CELL), clip(lane + start, low, high))
-
-
-@helper
-def _find_targets(stage: Stage, block: Block, ramps: bool) -> None:
-    for state in range(stage.start.shape[0]):
-        keep = _keep(stage, block, state)
-        for o in range(stage.start.shape[1]):
-            outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
-            cell = load(stage.found, (state, o, _CELL))
-            cells = _shape(stage, state, start, cell - start, ramps)
-            share = meet(cells, _side(stage, outcome, keep)[0], cell - block.level, stage.terms, ramps)
-            low = where(keep < outcome.gate, block.lowest, block.stay)
-            high = where(keep > outcome.buy, block.highest, block.stay)
-            store(stage.found, (state, o, _TARGET), clip(cell + share, low, high))
+            store(stage.found, (state, o, 0), clip(lane + start, low, high))
 
 
 @helper
@@ -191,39 +183,44 @@ def _between(knots: Floats, state: int, row: int, start: int, lane: Lanes, share
 
 
 @helper
-def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
-    terms, grid, there, tally = stage.terms, stage.grid, stage.there, stage.tally
+def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
+    """Finish each outcome's move, and average what it earns."""
+    terms, grid, there, (tally, kinked, ramps) = stage.terms, stage.grid, stage.there, extras
     limited = min(grid.rise, grid.fall) < grid.full - grid.empty - SNAP
     rise_stop = where(block.highest < there.high - SNAP, block.highest - SNAP, UNLIMITED)
     fall_stop = where(block.lowest > there.low + SNAP, block.lowest + SNAP, -UNLIMITED)
     for state in range(stage.start.shape[0]):
         keep = _keep(stage, block, state)
         value = marginal = gain = impact = spread(0.0)
-        for o in range(stage.start.shape[1]):
+        for o in range(stage.counts[state]):
             outcome, start = listed(stage.outcomes, state, o), stage.start[state, o]
-            cell, target = load(stage.found, (state, o, _CELL)), load(stage.found, (state, o, _TARGET))
-            stage.start[state, o] = int(stage.found[state, o, _CELL + LANES - 1])
-            lane, share, rise = cell - start, target - cell, target - block.level
-            future, future_slope = evaluate(_shape(stage, state, start, lane, ramps), share, ramps)
-            line, energy = _side(stage, outcome, keep)
+            cell = load(stage.found, (state, o, 0))
+            stage.start[state, o] = int(stage.found[state, o, LANES - 1])
+            lane = cell - start
+            cells, (line, energy) = _shape(stage, state, start, lane, ramps), _side(stage, outcome, keep, kinked)
+            low = where(keep < outcome.gate, block.lowest, block.stay)
+            high = where(keep > outcome.buy, block.highest, block.stay)
+            target = clip(cell + meet(cells, line, cell - block.level, ramps), low, high)
+            share, rise = target - cell, target - block.level
+            future, future_slope = evaluate(cells, share, ramps)
             reward, sold = rise * (line.first + line.bend * rise * 0.5) * -1.0, rise * energy * -1.0
             relief = spread(0.0)
-            if is_kinked(terms) or (terms.bounded and tally != NO_TALLY):
+            if kinked or (terms.bounded and tally != NO_TALLY):
                 relief = bound_relief(outcome, sold, terms, stage.max_load)
-            if is_kinked(terms):
+            if kinked:
                 reward = reward + relief
             # Corollary 1: g is the marginal reward, unless the store rests or power stops the move.
-            slope = reward_slope = marginal_at(line, rise, terms)
+            slope = reward_slope = marginal_at(line, rise)
             if limited:
                 slope = where(target > rise_stop, maximum(slope, future_slope), slope)
                 slope = where(target < fall_stop, minimum(slope, future_slope), slope)
             slope = where(keep > outcome.buy, slope, where(keep < max(outcome.gate, -0.5 * UNLIMITED), slope, keep))
-            value = value + (reward + future) * outcome.weight
-            marginal = marginal + slope * outcome.weight
+            weight = stage.outcomes[state, o, WEIGHT]
+            value = value + (reward + future) * weight
+            marginal = marginal + slope * weight
             if tally == NO_TALLY:
                 continue
-            net_load = sold * (0.5 * terms.elasticity * outcome.rate) + (outcome.wish - outcome.output)
-            gained = sold * (outcome.rate * terms.stage_hours) * net_load + relief
+            gained = sold * (sold * outcome.gain_bend + outcome.gain) + relief
             if tally == TALLY_FIXED_POWER:
                 # Shadow prices: of the move's limit, and of the bounds that the limits put on the level.
                 pinned = where(target < there.low + SNAP, 1.0 if there.low > grid.empty else 0.0, 0.0)
@@ -233,8 +230,8 @@ def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
                 term = sold * sold * outcome.rate
             else:
                 term = reward + rise * reward_slope
-            gain = gain + (gained + _between(stage.ahead, state, GAIN, start, lane, share)) * outcome.weight
-            impact = impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * outcome.weight
+            gain = gain + (gained + _between(stage.ahead, state, GAIN, start, lane, share)) * weight
+            impact = impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * weight
         store(now, (state, VALUE, block.knot), value)
         store(now, (state, MARGINAL, block.knot), marginal)
         if tally != NO_TALLY:
@@ -243,18 +240,24 @@ def _average(stage: Stage, block: Block, ramps: bool, now: Floats) -> None:
 
 
 @helper
-def step_back(stage: Stage, here: Span, now: Floats) -> None:
-    """Write to `now` each state's knots before the stage, for the levels of `here`."""
-    ramps, there = _fit_shapes(stage), stage.there
-    _start_cells(stage, here.low)
+def _sweep(stage: Stage, here: Span, extras: Extras, now: Floats) -> None:
+    there, grid = stage.there, stage.grid
     for knot in range(here.first, here.last + 1, LANES - 1):
         level = clip(lane_numbers() + knot, here.low, here.high)
         stay = clip(level, there.low, there.high)
-        lowest, highest = (
-            clip(level - stage.grid.fall, there.low, stay),
-            clip(level + stage.grid.rise, stay, there.high),
-        )
+        lowest, highest = clip(level - grid.fall, there.low, stay), clip(level + grid.rise, stay, there.high)
         block = Block(knot, level, stay, lowest, highest)
-        _find_cells(stage, block)
-        _find_targets(stage, block, ramps)
-        _average(stage, block, ramps, now)
+        _find_cells(stage, block, extras.kinked)
+        _average(stage, block, extras, now)
+
+
+@helper
+def step_back(stage: Stage, here: Span, tally: int, now: Floats) -> None:
+    """Write to `now` each state's knots before the stage, for the levels of `here`."""
+    extras = Extras(tally, is_kinked(stage.terms), _fit_shapes(stage, tally))
+    _start_cells(stage, here.low, extras.kinked)
+    if extras.tally != NO_TALLY or extras.kinked or extras.ramps:
+        _sweep(stage, here, extras, now)
+    else:
+        # The same call, with constants that let the compiler drop the extras from the loops.
+        _sweep(stage, here, Extras(NO_TALLY, False, False), now)

@@ -12,9 +12,9 @@ from cses.kernels.dispatch import CARRY_ON
 from cses.kernels.hindsight import best_values
 from cses.kernels.settlement import ARBITRAGE_GAIN, CONSUMER_GAIN, RENEWABLE_GAIN, settle
 from cses.period import Cell, Group, Period
-from cses.solver import Solver, may_force_discharge, refined
+from cses.solver import Solver, Workspace, may_force_discharge, refined
 
-_CURVE_BYTES = 2**23  # kept at one time, unless one window needs more
+_WORKSPACE_BYTES = 2**23  # kept at one time, unless one window needs more
 
 
 class Figures(NamedTuple):
@@ -46,44 +46,49 @@ class Run:
     seconds: float = 0.0
     exact: bool = True
 
-    def advance(self, period: Period, group: Group) -> None:
-        """Solve the group's windows, and play each one's policy on what happened."""
-        solver, start = replace(self.solver, stages=group.stages), group.start
+    def advance(self, period: Period, group: Group, windows: Integers, start: int, kept: Workspace) -> None:
+        """Solve some of the group's windows, from stage `start` on, and play their policies on what happened."""
+        solver, began = replace(self.solver, stages=group.stages), time.perf_counter()
+        self.planned += solver.backward(windows, TALLY, kept).sum(axis=0)
+        self.seconds += time.perf_counter() - began
         if solver.method == "analytical":
-            self.exact &= not may_force_discharge(group.stages, solver.terms, group.windows).any()
-        count = max(1, _CURVE_BYTES // (solver.curve_bytes * int(group.windows[0, 1])))
-        for first in range(0, len(group.windows), count):
-            windows, began = group.windows[first : first + count], time.perf_counter()
-            totals, curves = solver.backward(windows, TALLY, group.seen)
-            self.seconds += time.perf_counter() - began
-            self.planned += totals.sum(axis=0)
-            stage, firsts = np.arange(len(curves)), np.cumsum(windows[:, 1]) - windows[:, 1]
-            stages_left = np.repeat(firsts + windows[:, 2] - 1, windows[:, 1]) - stage
-            levels, initial = np.full(len(stage), CARRY_ON), solver.terms.initial_soc * solver.terms.capacity
-            if period.rules.end == "carry":
-                levels[0] = self.held[1, start - 1] if start else initial
-            else:
-                levels[firsts] = initial
-            span = slice(start, start + len(stage))
-            path = Path(*(series[span] for series in period.path))
-            self.held[:, span] = solver.dispatch(
-                curves, stage[:, None], np.ones((len(stage), 1)), stages_left, levels, path
-            )
-            start = span.stop
+            self.exact &= not may_force_discharge(group.stages, solver.terms, windows).any()
+        stage, firsts = np.arange(len(kept.curves)), np.cumsum(windows[:, 1]) - windows[:, 1]
+        stages_left = np.repeat(firsts + windows[:, 2] - 1, windows[:, 1]) - stage
+        levels, initial = np.full(len(stage), CARRY_ON), solver.terms.initial_soc * solver.terms.capacity
+        if period.rules.end == "carry":
+            levels[0] = self.held[1, start - 1] if start else initial
+        else:
+            levels[firsts] = initial
+        span, whole = slice(start, start + len(stage)), np.ones((len(stage), 1))
+        path = Path(*(series[span] for series in period.path))
+        self.held[:, span] = solver.dispatch(kept.curves, stage[:, None], whole, stages_left, levels, path)
 
 
 def play(period: Period, cells: Sequence[Cell]) -> list[Run]:
     """Run cells through the whole period. A cell's result does not depend on the others."""
-    runs: dict[int, Run] = {}
+    runs: dict[Cell, Run] = {}
     for periodicity in {cell.periodicity for cell in cells}:
+        families: dict[tuple[Cell, int], list[Run]] = {}  # that differ in initial level alone
         for group in period.groups(periodicity):
-            for i, cell in enumerate(cells):
-                if cell.periodicity != periodicity:
-                    continue
-                if i not in runs:
-                    runs[i] = Run(cell, choose_solver(period, cell, group), np.empty((2, len(period.price))))
-                runs[i].advance(period, group)
-    return [runs[i] for i in range(len(cells))]
+            for cell in cells if group.start == 0 else ():
+                if cell.periodicity == periodicity:
+                    run = runs[cell] = Run(cell, choose_solver(period, cell, group), np.empty((2, len(period.price))))
+                    run.solver.backward(group.windows[:0])  # so that compiling does not count as solving
+                    families.setdefault((cell._replace(initial_soc=0.0), run.solver.n_soc), []).append(run)
+            for family in families.values():
+                _advance_family(period, group, family)
+    return [runs[cell] for cell in cells]
+
+
+def _advance_family(period: Period, group: Group, family: list[Run]) -> None:
+    solver, length = family[0].solver, int(group.windows[0, 1])
+    count = max(1, _WORKSPACE_BYTES // (solver.stage_bytes * length))
+    for first in range(0, len(group.windows), count):
+        windows = group.windows[first : first + count]
+        kept = solver.workspace(windows, group.seen, shared=True)
+        for run in family:
+            run.advance(period, group, windows, group.start + first * length, kept)
 
 
 def choose_solver(period: Period, cell: Cell, first_group: Group) -> Solver:
@@ -141,7 +146,7 @@ def hindsight(period: Period, terms: Terms, periodicity: float) -> float:
         for w in np.flatnonzero(may_force_discharge(stages, terms, windows)):
             window: Integers = windows[w : w + 1]
             solver = refined(stages, terms, "standard", window, thorough=False)
-            values[w] = max(values[w], solver.backward(window)[0][0, 0])
+            values[w] = max(values[w], solver.backward(window)[0, 0])
     return float(values.sum())
 
 

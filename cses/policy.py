@@ -64,7 +64,9 @@ class Policy:
         self._begin, self._valued, self._horizon = map(int, window)
         stages, self._states = solver.stages.state_weight.shape
         every = np.tile(np.arange(self._states)[:, None], (stages, 1, 1))
-        self._curves = solver.backward(window[None], views=Views(every, np.ones(every.shape)))[1]
+        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)))
+        solver.backward(window[None], keep=kept)
+        self._curves = kept.curves
 
     @classmethod
     def of_problem(cls, problem: Problem, solver: Solver) -> "Policy":

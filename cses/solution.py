@@ -39,7 +39,7 @@ class Solution:
             self._solver = Solver(stages, terms, method, n_soc)
         self._exists = float(problem.battery.capacity > 0)
         self.problem, self.method, self.n_soc = problem, method, self._solver.n_soc
-        self.value = self._exists * float(self._solver.backward(self._window)[0][0, 0])
+        self.value = self._exists * float(self._solver.backward(self._window)[0, 0])
         self.exact = method == "standard" or not may_force_discharge(stages, terms, self._window)[0]
 
     def __repr__(self) -> str:
@@ -47,7 +47,7 @@ class Solution:
 
     @cached_property
     def _expected(self) -> Expected:
-        return self._solver.expected(self._solver.backward(self._window, TALLY)[0][0])
+        return self._solver.expected(self._solver.backward(self._window, TALLY)[0])
 
     @property
     def arbitrage(self) -> float:
@@ -67,7 +67,7 @@ class Solution:
             return self._expected.scaled_marginal
         # Shadow prices converge only to first order, so they get a finer grid where that is cheap.
         finer = replace(self._solver, n_soc=self.n_soc * (8 if self.method == "analytical" else 1))
-        return float(finer.backward(self._window, TALLY_FIXED_POWER)[0][0, 2]) / terms.capacity
+        return float(finer.backward(self._window, TALLY_FIXED_POWER)[0, 2]) / terms.capacity
 
     @cached_property
     def policy(self) -> "Policy":

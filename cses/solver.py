@@ -12,9 +12,7 @@ from cses import checks
 from cses.errors import InputError
 from cses.kernels import analytical, standard
 from cses.kernels.arrays import (
-    NO_CURVES,
     NO_TALLY,
-    NO_VIEWS,
     PRICE_TAKER,
     WELFARE,
     Floats,
@@ -26,6 +24,7 @@ from cses.kernels.arrays import (
 )
 from cses.kernels.curve import row_length
 from cses.kernels.dispatch import dispatch
+from cses.kernels.trail import SPACING, Trail, new_trail
 
 Method = Literal["analytical", "standard"]
 METHODS: tuple[str, ...] = get_args(Method)
@@ -48,6 +47,19 @@ class Expected(NamedTuple):
     scaled_marginal: float  # U'(C) per MWh, where power grows with capacity
 
 
+class Workspace(NamedTuple):
+    """Where a backward pass leaves the value curves that `views` asks for."""
+
+    views: Views
+    curves: Floats
+    trail: Trail
+
+
+_NOTHING = Workspace(
+    Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0))), np.zeros((0, 0, 0, 0)), new_trail(0, 0, 0)
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Solver:
     """One battery, method and resolution, on the stages of a forecast."""
@@ -65,19 +77,27 @@ class Solver:
         checks.fits_in_memory(f"n_soc = {self.n_soc}", 128.0 * self.stages.price.shape[1] * self.n_soc)
 
     @property
-    def curve_bytes(self) -> int:
-        """The size of one kept value curve."""
-        return 16 * row_length.py_func(int(self.n_soc))  # type: ignore[attr-defined]
+    def _row_length(self) -> int:
+        return int(row_length.py_func(int(self.n_soc)))  # type: ignore[attr-defined]
 
-    def backward(self, windows: Integers, tally: int = NO_TALLY, views: Views = NO_VIEWS) -> tuple[Floats, Floats]:
-        """Each window's value and tallies, and the value curves that `views` asks for."""
-        curves = NO_CURVES
-        if views is not NO_VIEWS:
-            shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self.curve_bytes // 16)
-            checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
-            curves = np.empty(shape)
-        kernel = standard.backward if self.method == "standard" else analytical.backward
-        return kernel(self.stages, windows, self.terms, int(self.n_soc), tally, views, curves), curves
+    @property
+    def stage_bytes(self) -> int:
+        """What `workspace` takes for each valued stage, with one view."""
+        return 8 * self._row_length * (2 + 4 * self.stages.price.shape[1] // SPACING)
+
+    def workspace(self, windows: Integers, views: Views, shared: bool = False) -> Workspace:
+        """Room for the value curves. If `shared`, it may pass between solvers that differ in their end level alone."""
+        shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self._row_length)
+        checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
+        marks = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self.method == "analytical" else 0
+        return Workspace(views, np.empty(shape), new_trail(marks, self.stages.price.shape[1], shape[-1]))
+
+    def backward(self, windows: Integers, tally: int = NO_TALLY, keep: Workspace = _NOTHING) -> Floats:
+        """Each window's value and two tallies."""
+        problem = (self.stages, windows, self.terms, int(self.n_soc), tally)
+        if self.method == "standard":
+            return standard.backward(*problem, keep.views, keep.curves)
+        return analytical.backward(*problem, *keep)
 
     def dispatch(
         self,
@@ -110,13 +130,13 @@ def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, tho
     if thorough:
         n_soc = max(n_soc, _FIRST_N * min(16, _CHEAP // (stages.price.size * stages.output.shape[1] * _FIRST_N)))
     solver = Solver(stages, terms, method, n_soc)
-    value, agreed = solver.backward(windows)[0][:, 0].sum(), 0
+    value, agreed = solver.backward(windows)[:, 0].sum(), 0
     # Without a floor, a value of zero would have to agree in its rounding errors.
     floor = 1e-9 * terms.capacity * float(np.abs(stages.price[windows[0, 0]]).max())
     for _ in range(_MOST_DOUBLINGS):
         # Nested grids would miss a kink by the same distance, and so agree on a wrong value.
         solver, before = replace(solver, n_soc=2 * solver.n_soc - 4), value
-        value = solver.backward(windows)[0][:, 0].sum()
+        value = solver.backward(windows)[:, 0].sum()
         agreed = agreed + 1 if abs(value - before) <= _AGREEMENT * abs(value) + floor else 0
         if agreed > thorough:
             return solver

@@ -6,6 +6,7 @@ import xarray as xr
 
 from sweeps.optimum import BELOW_GRID, BEYOND_GRID
 
+BEST_DAYS = 0.05
 _OVERPROMISE = 1.5
 _NEARLY_A_YEAR = 350
 
@@ -36,8 +37,13 @@ def cautions(results: xr.Dataset, sizing: xr.Dataset) -> list[str]:
             f"The plan promises far more than the backtest earned{share(promises)}: it realised "
             f"at most {earned:.0%} of the planned value. Do not size on the plan."
         )
+    if (lucky := sizing.best_days_share > 0.5).any():
+        found.append(
+            f"More than half of the realised value comes from the best {BEST_DAYS:.0%} of days{share(lucky)}. "
+            "Another period may have far more such days, or none."
+        )
     for status, advice in ((BEYOND_GRID, "add larger"), (BELOW_GRID, "add smaller")):
-        if (outside := sizing.status == status).any():
+        if (outside := (sizing.status == status) & sizing.complete).any():
             found.append(f"C* lies {status.replace('_', ' the ')}{share(outside)}: {advice} values to sweep.capacity.")
     if (dented := ~sizing.concave & sizing.assessed_capacity.notnull()).any():
         found.append(

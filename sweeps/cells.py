@@ -1,17 +1,21 @@
 """One cell's policy and dispatch, from a store alone."""
 
+import json
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from cses.backtest import play
-from cses.errors import InputError
+from cses.errors import AccuracyWarning, InputError
 from cses.period import Cell, Period
 from cses.policy import Policy, dispatch_table
+from cses.solver import NUMERICS_VERSION
 from storage.forecasts import dataset_period, open_forecasts
 from storage.results import Location, open_results
 from storage.schema import DIMENSIONS
+from sweeps.inputs import NUMERICS_KEY
 
 
 def cell_policy(store: Location, window: int = 0, **labels: Any) -> Policy:
@@ -58,4 +62,7 @@ def _shown(label: float | str) -> str:
 def _find(store: Location, labels: dict[str, Any]) -> tuple[Period, Cell, xr.Dataset]:
     results, forecasts = open_results(store), open_forecasts(store)
     cell = choose_cell({name: results[name].values.tolist() for name in DIMENSIONS}, labels)
+    if json.loads(results.attrs["fingerprint"])[NUMERICS_KEY] != NUMERICS_VERSION:
+        message = "The store was solved with other numerics, so this may differ from its figures."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     return dataset_period(forecasts), cell, forecasts

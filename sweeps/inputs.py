@@ -19,6 +19,7 @@ from storage.market import load_history
 from sweeps.study import Study
 
 SYNTHETIC = "synthetic"
+NUMERICS_KEY = "the solver's numerics version"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Inputs:
         found["data.price times"] = digest(history.times.asi8[: history.stop], history.slot[: history.stop])
         if self.forecaster:
             found["forecast.model"] = "your own"
-        return found | {"the solver's numerics version": NUMERICS_VERSION}
+        return found | {NUMERICS_KEY: NUMERICS_VERSION}
 
 
 def digest(*arrays: np.ndarray) -> str:

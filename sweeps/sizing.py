@@ -13,7 +13,7 @@ from cses import checks
 from cses.errors import InputError
 from cses.kernels.arrays import Floats
 from storage.schema import DAILY, DIMENSIONS
-from sweeps.cautions import cautions
+from sweeps.cautions import BEST_DAYS, cautions
 from sweeps.finance import DAYS_PER_YEAR, Costs, costs_of
 from sweeps.optimum import best_capacities, curves_through, optimum
 from sweeps.study import Investment
@@ -40,6 +40,7 @@ _NUMBERS = {
     "npv": ("currency", "net present value over the lifetime"),
     "payback_years": ("year", "capital over value less upkeep, undiscounted"),
     "break_even_capital_cost": ("currency/MWh", "the capital cost per MWh at which the NPV is zero"),
+    "best_days_share": ("1", "the share of a positive realised value that the best 5% of days earned"),
     "daily_cost": ("currency/MWh/day", "ρ"),
 }
 _LABELS = {"status": "where C* lies", "planned_status": "where the planned C* lies"}
@@ -185,6 +186,9 @@ def _size_one(grid: Floats, cell: Mapping[str, np.ndarray], options: list[Costs]
             ("hindsight_value", known),
         ):
             row[name] = DAYS_PER_YEAR * curves.at(assessed)[0]
+        days = np.sort(daily[np.abs(capacity - assessed).argmin()])
+        if len(days) * BEST_DAYS >= 1 and days.sum() > 0:
+            row["best_days_share"] = days[-round(len(days) * BEST_DAYS) :].sum() / days.sum()
         rows.append(row | _returns(row[f"{basis}_value"], assessed, costs))
     return rows
 

@@ -79,13 +79,15 @@ class Market(Block):
         default="paper", description="The supply curve's slope, in currency/MWh per MW."
     )
     slope_at: Literal["outcome", "forecast"] = Field(default="outcome", description="Where a plan looks the slope up.")
-    demand_elasticity: NotNegative = Field(default=0.5, description="b_all, in MW per currency/MWh.")
+    demand_elasticity: NotNegative = Field(default=0.5, description="The fall in market load, in MW per currency/MWh.")
 
 
 class Community(Block):
-    max_load: NotNegative = Field(default=10.0, description="a, the load at a price of zero, in MW.")
-    elasticity: NotNegative = Field(default=0.2, description="b, in MW per currency/MWh.")
-    demand: Literal["bounded", "linear"] = Field(default="bounded", description="Whether load stays within 0 and a.")
+    max_load: NotNegative = Field(default=10.0, description="Its load at a price of zero, in MW.")
+    elasticity: NotNegative = Field(default=0.2, description="The fall in its load, in MW per currency/MWh.")
+    demand: Literal["bounded", "linear"] = Field(
+        default="bounded", description="Whether load is held from 0 to max_load."
+    )
 
 
 class Battery(Block):
@@ -98,12 +100,18 @@ class Battery(Block):
 
 class Forecast(Block):
     model: Literal["markov", "arima"] = Field(default="markov", description="The price model.")
-    price_nodes: Annotated[Count, Field(le=200)] | None = Field(default=None, description="N_Price.")
-    renewable_nodes: Annotated[Count, Field(le=200)] = Field(default=5, description="N_RES.")
+    price_nodes: Annotated[Count, Field(le=200)] | None = Field(
+        default=None, description="The prices that a plan allows for in each interval."
+    )
+    renewable_nodes: Annotated[Count, Field(le=200)] = Field(
+        default=5, description="The renewable outputs that a plan allows for."
+    )
 
 
 class Solver(Block):
-    n_soc: Annotated[Count, Field(le=1_000_000)] | None = Field(default=None, description="N_SOC.")
+    n_soc: Annotated[Count, Field(le=1_000_000)] | None = Field(
+        default=None, description="The steps between an empty and a full store."
+    )
 
 
 def _listed(value: Any) -> Any:

@@ -9,6 +9,7 @@ from cses.kernels.outcomes import COLUMNS, list_outcomes, per_state, pool_outcom
 from cses.kernels.reward import Line, describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import LANES, count, first, lane_numbers, load, spread, store
 from cses.kernels.threshold import SHAPE_ROWS, Stage, meet, step_back
+from cses.kernels.trail import SPACING, Trail, add_constants, leave_mark, marks_in, quantum, recall
 
 
 @helper
@@ -52,13 +53,14 @@ def _add_mean(knots: Floats, weights: Floats, span: Span, level: float, sign: fl
 
 @kernel
 def backward(
-    stages: Stages, windows: Integers, terms: Terms, n_soc: int, tally: int, views: Views, curves: Floats
+    stages: Stages, windows: Integers, terms: Terms, n_soc: int, tally: int, views: Views, curves: Floats, trail: Trail
 ) -> Floats:
     """Solve each window, and return the value and the two tallies of its valued stages.
 
     A window is (first row of `stages`, stages valued, stages solved). Where it looks further than
     it is valued, its totals are those at its start less those expected at its end, level for level.
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
+    `trail` is empty, or holds with `curves` what a solve with another end level left.
     """
     grid = make_grid(terms, n_soc)
     states, width = stages.price.shape[1], per_state(stages, terms)
@@ -66,22 +68,26 @@ def backward(
     ahead, now, shapes = np.zeros(shape), np.zeros(shape), np.zeros((states, SHAPE_ROWS, shape[2]))
     outcomes, found = np.empty((states, width, COLUMNS)), np.empty((states, width, LANES))
     cells, counts = np.empty((states, width), np.int64), np.empty(states, np.int64)
-    start, totals, kept = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0
+    start, totals, kept, marked = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0, 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
-        there = feasible(grid, 0)
+        there, stage, step = feasible(grid, 0), horizon - 1, quantum(stages, begin, grid)
         ahead.fill(0.0)
         now.fill(0.0)
-        for stage in range(horizon - 1, -1, -1):
-            t, here = begin + stage, feasible(grid, horizon - stage)
+        while stage >= 0:
             if states == 1:
                 ahead, now = now, ahead
             elif stage < horizon - 1:
-                _expect(stages.transitions, stages.transition_at[t], now, there, ahead)
+                _expect(stages.transitions, stages.transition_at[begin + stage], now, there, ahead)
+            if stage == valued - 1 and valued < horizon:
+                _add_mean(ahead, stages.state_weight[begin + stage], there, start, -1.0, totals[w])
+            marks = len(trail.usable) > 0 and stage < valued and stage % SPACING == 0
+            if marks and leave_mark(trail, marked + stage // SPACING, ahead, grid, there, step):
+                recall(trail, marked, ahead, there)
+                stage = 0
+            t, here = begin + stage, feasible(grid, horizon - stage)
             for state in range(states):
                 make_monotone(ahead, state, there)
-            if stage == valued - 1 and valued < horizon:
-                _add_mean(ahead, stages.state_weight[t], there, start, -1.0, totals[w])
             if stage < valued and len(curves):
                 _keep_views(ahead, views, t, curves, kept + stage)
             list_outcomes(stages, t, terms, grid.cell, outcomes)
@@ -90,9 +96,10 @@ def backward(
                 pool_outcomes(outcomes, counts, ahead, terms, grid, there, max_load, tally)
             work = Stage(ahead, shapes, outcomes, counts, cells, found, terms, grid, there, max_load)
             step_back(work, here, tally, now)
-            there = here
+            there, stage = here, stage - 1
         _add_mean(now, stages.state_weight[begin], there, start, 1.0, totals[w])
-        kept += valued
+        add_constants(trail, marked, min(marked + marks_in(valued), len(trail.usable)), totals[w])
+        kept, marked = kept + valued, marked + marks_in(valued)
     return totals
 
 

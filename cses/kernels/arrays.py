@@ -73,7 +73,3 @@ class Path(NamedTuple):
     impact: Floats  # k, in currency/MWh per MW
     output: Floats  # MW
     max_load: Floats  # MW
-
-
-NO_VIEWS = Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0)))
-NO_CURVES = np.zeros((0, 0, 0, 0))

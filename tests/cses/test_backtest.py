@@ -7,7 +7,9 @@ import pytest
 
 import cses
 from cses.backtest import evaluate, play
+from cses.kernels.arrays import TALLY
 from cses.policy import Policy
+from cses.solver import Solver
 from tests.convex import optimal_value
 from tests.markets import CELL, market, period_of
 
@@ -166,3 +168,35 @@ def test_a_window_that_is_not_whole_intervals_is_refused():
     rules = replace(period_of(market()).rules, stage_hours=1.0)
     with pytest.raises(cses.InputError, match=r"periodicity = 1\.5 h"):
         rules.windows(1.5, 24)
+
+
+@pytest.mark.parametrize("model", ["markov", "arima"])
+@ends
+def test_sharing_between_initial_levels_changes_no_bit(model, end):
+    blocks = {"forecast": {"model": model}, "battery": {"end": end}, "solver": {"n_soc": 20}, "market": {"slope": 0.1}}
+    period = period_of(market(step_minutes=15), ALL_ROLES, **blocks)
+    cells = [CELL._replace(initial_soc=soc, objective="welfare", duration=1.0) for soc in (0, 0.25, 0.33, 0.5, 1)]
+    for cell, shared in zip(cells, play(period, cells), strict=True):
+        alone = play(period, [cell])[0]
+        np.testing.assert_array_equal(shared.planned, alone.planned)
+        np.testing.assert_array_equal(shared.held, alone.held)
+
+
+def test_a_shared_solve_skips_early_stages_and_stays_within_a_millionth_of_a_plain_one():
+    period = period_of(market(step_minutes=5), forecast={"model": "arima"})
+    group = next(period.groups(24.0))
+    empty, half = (
+        Solver(
+            group.stages,
+            period.rules.terms(CELL._replace(initial_soc=s, capacity=1.0, duration=np.inf)),
+            "analytical",
+            20,
+        )
+        for s in (0, 0.5)
+    )
+    kept = empty.workspace(group.windows, group.seen, shared=True)
+    empty.backward(group.windows, TALLY, kept)
+    kept.curves[1] = -1.0
+    totals, plain = half.backward(group.windows, TALLY, kept), half.backward(group.windows, TALLY)
+    assert (kept.curves[1] == -1).all()
+    np.testing.assert_allclose(totals, plain, atol=1e-6 * plain[:, 0].min(), rtol=0)

@@ -157,3 +157,9 @@ def test_without_a_cost_there_is_a_break_even_but_no_optimum():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(cses.InputError, match=message):
         size(results(parabola), **arguments)
+
+
+def test_value_that_a_few_days_carry_is_warned_of():
+    row = size(results(parabola, days=100, noise=np.array([15.0] * 5 + [0.0] * 95)), 50.0).squeeze()
+    assert row.best_days_share == pytest.approx(5 * 15.25 / 100)
+    assert warned(row, "best 5% of days")

@@ -17,7 +17,7 @@ from cses.kernels.curve import GAIN, IMPACT, MARGINAL, VALUE, Grid, Span
 from cses.kernels.jit import helper
 
 SPACING = 8  # stages between marks
-_ROUNDING = 2.0**-15  # of capacity × price / N², so far below the grid's own error
+_ROUNDING = 2.0**-21  # of capacity × price / N², so far below the grid's own error
 
 
 class Trail(NamedTuple):

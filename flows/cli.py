@@ -1,9 +1,6 @@
 """The `cses` command. Heavy imports wait until a command needs them."""
 
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +11,7 @@ from cses.errors import InputError
 from flows.inspection import inspect
 from flows.plan_command import plan
 from flows.report_command import report
+from flows.signals import Stopped, stopped_by_signals
 from flows.size_command import size
 from flows.starter import init
 
@@ -74,12 +72,12 @@ def run(
 
         return print(describe(job))
     try:
-        with _stopped_by_signals():
+        with stopped_by_signals():
             finished = execute(job)
-    except _Stopped as stop:
+    except Stopped as stop:
         again = "without --overwrite " * overwrite
         print(f"\ncses: Stopped. The finished cells are kept: run it again {again}to go on.", file=sys.stderr)
-        raise typer.Exit(128 + stop.args[0]) from None
+        raise typer.Exit(stop.exit_status) from None
 
     from flows.summary import summary
     from storage.market.locations import redact
@@ -112,34 +110,12 @@ def serve(
 
     job = Job(load_study(study), out or f"results/{study.stem}", workers, scheduler, True, True)
     try:
-        with _stopped_by_signals(), prefect_server(schedules=True) as server:
+        with stopped_by_signals(), prefect_server(schedules=True) as server:
             from flows import schedule
 
             schedule.serve(server, study.absolute(), job, schedule.cron_schedule(cron, timezone))
-    except _Stopped:
+    except Stopped:
         print("\ncses: Stopped serving.", file=sys.stderr)
-
-
-class _Stopped(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM, with the signal's number."""
-
-
-@contextmanager
-def _stopped_by_signals() -> Iterator[None]:
-    """The first signal unwinds the run, so that it writes what it has. A second ends the process at once."""
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
-
-    def stop(received: int, _frame: object) -> None:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
-        raise _Stopped(received)
-
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 app.command()(size)

@@ -15,12 +15,13 @@ from contextlib import closing
 from pathlib import Path
 from uuid import UUID
 
-_LAST_RITES_SECONDS = 15
+_CLOSING_SECONDS = 15
 _SERVER_SETTINGS = {
     # No step uses blocks, and registering them takes seconds.
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
 }
+_migrating = threading.Lock()
 
 
 def main(role: str) -> None:
@@ -44,34 +45,39 @@ def _follow_parent() -> None:
         for line in sys.stdin:
             duties |= json.loads(line)
         if any(duties.values()):
-            threading.Timer(_LAST_RITES_SECONDS, os._exit, [1]).start()
+            threading.Timer(_CLOSING_SECONDS, os._exit, [1]).start()
             from flows.records import close_after_death
 
             close_after_death(**{name: UUID(duty) for name, duty in duties.items() if duty})
     finally:
-        os._exit(0)
+        with _migrating:
+            os._exit(0)
 
 
 def _serve(listener: socket.socket, ephemeral: bool) -> None:
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
+    from prefect.server.database import provide_database_interface
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()
     settings.home.mkdir(parents=True, exist_ok=True)
     database = settings.home / "prefect.db"
     connection = settings.server.database.connection_url
-    if connection and connection.get_secret_value() == _sqlite_url(database):
-        with FileLock(settings.home / ".cses-database.lock"):
-            if not database.exists():
-                _create_database(database)
+    # Prefect cannot open a database whose migration was cut short, or run twice at once.
+    with FileLock(settings.home / ".cses-database.lock"):
+        if connection and connection.get_secret_value() == _sqlite_url(database) and not database.exists():
+            _create_database(database)
+        elif settings.server.database.migrate_on_start:
+            with _migrating:
+                asyncio.run(provide_database_interface().create_db())
     config = uvicorn.Config(create_app(ephemeral=ephemeral, final=True), log_level="error")
     uvicorn.Server(config).run([listener])
 
 
 def _create_database(database: Path) -> None:
-    """Migrate under another name. Prefect cannot open a database whose first migration was cut short or run twice."""
+    """The first migration is long, so it runs under another name and may be abandoned."""
     from prefect.server.database import provide_database_interface
     from prefect.server.database.configurations import AioSqliteConfiguration
     from prefect.server.database.dependencies import temporary_database_config

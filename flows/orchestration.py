@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import httpx
 import xarray as xr
-from prefect import Flow, flow, get_client, get_run_logger, tags, task
+from prefect import Flow, flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.objects import FlowRun, State
@@ -29,6 +29,7 @@ from cses.errors import InputError
 from flows.job import Finished
 from flows.records import close_earlier_runs
 from flows.server import Server
+from flows.signals import raise_if_stopped
 from flows.steps import Steps, Update, progress_lines
 from flows.summary import display_table, summary
 from storage.market.wording import printable
@@ -175,7 +176,7 @@ def connected(server: Server) -> Iterator[None]:
         finally:
             # Logs and task states are sent in the background, and the server may stop next. In a thread,
             # because inside an event loop these calls return without waiting.
-            for worker in (APILogWorker, EventsWorker):
+            for worker in () if server.has_stopped else (APILogWorker, EventsWorker):
                 drain = threading.Thread(target=worker.drain_all, args=[_DRAIN_SECONDS], daemon=True)
                 drain.start()
                 drain.join(_DRAIN_SECONDS)
@@ -187,7 +188,9 @@ def fault_of(error: BaseException) -> str:
         error = error.__cause__
     if isinstance(error, httpx.HTTPStatusError):
         return f"it answered with status {error.response.status_code}"
-    return f"it does not answer as one ({type(error).__name__})"
+    if isinstance(error, httpx.TransportError):
+        return f"it does not answer ({type(error).__name__})"
+    return f"it does not answer as a Prefect 3 server would ({type(error).__name__})"
 
 
 def run_as_flow(
@@ -207,6 +210,8 @@ def run_as_flow(
         assert context.flow_run is not None
         runs.append(context.flow_run)
         server.entrust(flow_run=context.flow_run.id)
+        # Not with `prefect.tags`: tasks would inherit it, and a task with tags cannot start without the server.
+        get_client(sync_client=True).update_flow_run(context.flow_run.id, tags=[*{*context.flow_run.tags, tag}])
         try:
             outcome.append(finished := body(PrefectSteps(quiet, context, tag, scheduled is not None)))
         except Exception as error:
@@ -224,8 +229,7 @@ def run_as_flow(
         sweep
     )
     try:
-        with tags(tag):
-            run_flow(definition, scheduled, return_type="state")
+        run_flow(definition, scheduled, return_type="state")
     except httpx.HTTPError as error:
         if not outcome:
             raise
@@ -233,9 +237,10 @@ def run_as_flow(
     except Abort:  # cancelled too late to matter
         if runs:
             get_client(sync_client=True).set_flow_run_state(runs[0].id, Cancelled(), force=True)
+    raise_if_stopped()
     server.entrust(flow_run=None)
     if not outcome:
-        raise RunCancelled("Prefect did not let the run start.")
+        raise RunCancelled("Prefect did not let the run start; its record of the run says why.")
     if isinstance(outcome[0], Exception):
         raise outcome[0]
     return outcome[0]

@@ -23,7 +23,7 @@ from prefect.states import Cancelled, Pending
 
 from cses.errors import InputError
 from flows.job import CellsFailed, Finished, Job
-from flows.orchestration import FLOW_NAME, Skipped, connected, folder_tag, run_as_flow
+from flows.orchestration import FLOW_NAME, Skipped, connected, fault_of, folder_tag, run_as_flow
 from flows.server import Server
 from flows.steps import Steps
 from flows.summary import summary
@@ -165,6 +165,8 @@ def _carry_out(server: Server, study_file: Path, job: Job, due: FlowRun, say: Ca
             say(f"Skipped. {reason}")
         except (InputError, OSError, CellsFailed) as error:
             say(f"The run failed: {error}")
+        except httpx.HTTPError as error:
+            say(f"The run failed, because of Prefect's server: {fault_of(error)}.")
         except Exception as error:
             say(f"The run failed: {type(error).__name__}: {error}")
 

@@ -85,6 +85,8 @@ class Sweep(ExitStack):
             steps.say(f"{counted(cells - len(todo), 'cell')} of {cells:,} done already.")
         if len(todo):
             client = self._cluster.client()
+            if self._job.scheduler is not None and not client.nthreads():
+                steps.say("The Dask scheduler has no workers yet.")
             with steps.progress() as progress:
                 fan_out(client, work.period, work.store, todo, progress, self._cluster.warming)
         self._cluster.close()

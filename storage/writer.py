@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
+from zarr.dtype import VariableLengthBytes
 from zarr.storage import FsspecStore, LocalStore
 
 from cses.errors import InputError
@@ -104,7 +105,8 @@ class Store:
         self._confirm()
         with self.folder.explained():
             arrays = {name: self._array(name) for name in _WRITE_ORDER}
-            _fill(arrays, np.unravel_index(cells, arrays["done"].shape), values)
+            reasons = np.array([reason.encode(errors="replace") for reason in values[FAILURE]], object)
+            _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
 
     def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes) -> None:
         positions = {name: {label: i for i, label in enumerate(labels)} for name, labels in axes.items()}
@@ -163,8 +165,8 @@ def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) 
     # xarray masks a fill value. So only the numbers have one, and the other arrays are written in full.
     full = {"fill_value": None, "config": {"write_empty_chunks": True}}
     for name, (units, meaning) in DIMENSIONS.items():
-        about, kind = {"units": units, "long_name": meaning}, float if units else str
-        create(name, [name], about, shape=len(axes[name]), dtype=kind, **full)[...] = np.array(axes[name], dtype=kind)
+        about, labels = {"units": units, "long_name": meaning}, np.array(axes[name], dtype=float if units else str)
+        create(name, [name], about, shape=len(labels), dtype=labels.dtype, **full)[...] = labels
     about = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "long_name": "local day"}
     create("day", ["day"], about, shape=len(days), dtype="int64", **full)[...] = days.astype(np.int64)
 
@@ -175,10 +177,14 @@ def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) 
         about = {"units": units, "long_name": meaning}
         layout = {"shape": shape + more, "chunks": chunks + more, "dtype": "float64", "fill_value": np.nan}
         arrays[name] = create(name, dims + ["day"] * len(more), about, **layout)
-    for name, meaning in (*FLAGS.items(), (FAILURE, "why the cell failed")):
-        kind = str if name == FAILURE else bool
-        arrays[name] = create(name, dims, {"long_name": meaning}, shape=shape, chunks=chunks, dtype=kind, **full)
-        arrays[name][...] = kind()
+    layout = {"shape": shape, "chunks": chunks, **full}
+    for name, meaning in FLAGS.items():
+        arrays[name] = create(name, dims, {"long_name": meaning}, dtype=bool, **layout)
+        arrays[name][...] = False
+    # Bytes, which xarray decodes to objects. Zarr's own strings would make `results.where(results.done)` fail.
+    about = {"long_name": "why the cell failed", "_Encoding": "utf-8"}
+    arrays[FAILURE] = create(FAILURE, dims, about, dtype=VariableLengthBytes(), **layout)
+    arrays[FAILURE][...] = np.full(shape, b"", object)
     return arrays
 
 

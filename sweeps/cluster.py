@@ -10,6 +10,7 @@ from multiprocessing import resource_tracker
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, LocalCluster
+from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
 from cses.errors import InputError
@@ -17,6 +18,7 @@ from storage.market.locations import redact
 from sweeps.workers import check_workers, guarded
 
 _CONNECT_SECONDS = 10
+_SILENT = logging.CRITICAL + 1
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL
@@ -58,7 +60,7 @@ class Cluster(ExitStack):
                 cluster = self.enter_context(_local_cluster(self._workers, self._processes))
                 client = self.enter_context(Client(cluster, set_as_default=False))
             else:
-                given = self._scheduler
+                check_choice(None, given := self._scheduler)
                 client = given if isinstance(given, Client) else self.enter_context(_connected(given))
                 check_workers(client)
             self._client = client
@@ -75,7 +77,7 @@ def _connected(address: str) -> Iterator[Client]:
             cause = str(error.__cause__ or error).rpartition(">: ")[2] if redact(address) == address else "no answer"
             hint = " Check Dask's distributed.comm.tls settings." if address.startswith("tls") else ""
             raise InputError(f"Cannot reach a Dask scheduler at {redact(address)}: {cause}.{hint}") from None
-    with client:
+    with silence_logging_cmgr(_SILENT), client:  # `fan_out` reports a lost scheduler, without a traceback
         yield client
 
 
@@ -93,7 +95,7 @@ def _local_cluster(workers: int, processes: bool) -> Iterator[LocalCluster]:
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,
-                silence_logs=logging.CRITICAL + 1,
+                silence_logs=_SILENT,
             )
             stack.enter_context(cluster)
         cluster.scale(workers if processes else 1)

@@ -1,0 +1,286 @@
+"""Runs and schedules through a real Prefect server."""
+
+import json
+import os
+import signal
+import sqlite3
+import sys
+import textwrap
+from contextlib import closing
+from pathlib import Path
+
+import httpx
+import pytest
+
+import flows
+import storage
+import sweeps
+from cses.synthetic import synthetic_market
+from tests.fixtures.processes import CSES, Processes, free_port, wait_until
+from tests.fixtures.stores import assert_same_results, cells_done, plain, rewrite
+
+pytestmark = pytest.mark.slow
+NO_TELEMETRY = {"DO_NOT_TRACK": 1, "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+HOSTILE_NAME = "{x} <b>[a](b)</b> 100% \x1b[31m"
+
+
+def flow_states():
+    """What our own servers have recorded, oldest first."""
+    file = Path(os.environ["PREFECT_HOME"], "prefect.db")
+    if not file.exists():
+        return []
+    with closing(sqlite3.connect(file)) as database:
+        return [name for (name,) in database.execute("SELECT state_name FROM flow_run ORDER BY created")]
+
+
+def test_a_refusal_leaves_no_process_no_folder_and_no_broken_database(start, study_file, tmp_path):
+    rewrite(study_file, 'column = "price"', 'column = "absent"')
+    driver = start(*CSES, "run", study_file, PREFECT_HOME=tmp_path / "home")
+    assert driver.finish() == 2
+    assert "absent" in driver.output
+    assert "Traceback" not in driver.output
+    assert not (tmp_path / "results").exists()
+    assert not (tmp_path / "home/prefect.db").exists()
+
+
+def test_a_run_with_its_own_server_and_workers_stays_on_loopback(start, wide_study, tmp_path, undisturbed):
+    driver = start(*CSES, "run", wide_study, "--workers", 2, http_proxy=f"http://127.0.0.1:{free_port()}", no_proxy="")
+    assert driver.finish() == 0, driver.output
+    assert "C* MWh" in driver.output
+    assert "Solved 60 of 60 cells" in driver.output
+    assert_same_results(plain(tmp_path / "results/study"), undisturbed)
+    assert (tmp_path / "results/study/report.html").exists()
+    assert len(driver.family) == 5  # the driver, the server, two workers and multiprocessing's tracker
+    assert driver.addresses == {"127.0.0.1"}
+    assert flow_states()[-1] == "Completed"
+
+
+def test_a_killed_run_takes_its_server_along_and_is_marked_crashed(start, wide_study, tmp_path, faulty):
+    driver = start(*CSES, "run", wide_study, "--out", "out", "--workers", 1, **faulty, CELL_SECONDS=0.4)
+    driver.until(lambda: cells_done(tmp_path / "out"))
+    assert flow_states()[-1] == "Running"
+    driver.popen.kill()
+    driver.finish()
+    assert flow_states()[-1] == "Crashed"
+
+
+def test_a_sweep_finishes_though_its_server_dies(start, wide_study, tmp_path, faulty):
+    line = ["run", wide_study, "--out", "out", "--workers", 1]
+    driver = start(*CSES, *line, **faulty, CELL_SECONDS=0.1, PREFECT_CLIENT_MAX_RETRIES=0)
+    driver.until(lambda: cells_done(tmp_path / "out"))
+    next(process for process in driver.family if "flows.companion" in process.cmdline()).kill()
+    assert driver.finish() == 0, driver.output
+    assert "Prefect could not record the end of this run" in driver.output
+    assert "Traceback" not in driver.output
+    assert (tmp_path / "out/report.html").exists()
+    assert cells_done(tmp_path / "out") == 60
+
+
+def test_an_unreachable_configured_server_is_refused(start, study_file, tmp_path):
+    port = free_port()
+    driver = start(*CSES, "run", study_file, PREFECT_API_URL=f"http://ann:hunter2@127.0.0.1:{port}/api")
+    assert driver.finish() == 2
+    assert driver.output.startswith(f"cses: Cannot use the Prefect server at http://127.0.0.1:{port}/api")
+    assert "hunter2" not in driver.output
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--cron", "daily"], "not a cron schedule"),
+        (["--cron", "0 0 30 2 *"], "never comes"),
+        (["--cron", "0 0 * * *", "--timezone", "Mars/Olympus"], "not an IANA time zone"),
+    ],
+)
+def test_a_schedule_that_cannot_fire_is_refused(command, study_file, options, cause):
+    refused = command("serve", study_file, *options)
+    assert refused.returncode == 2
+    assert cause in refused.stderr
+
+
+def test_a_schedule_fires_skips_survives_bad_data_and_follows_new_files(start, study_file, tmp_path):
+    def put(text):
+        (tmp_path / "next.csv").write_text(text)
+        (tmp_path / "next.csv").replace(tmp_path / "market.csv")
+
+    market = synthetic_market(days=32, step_minutes=60)
+    put(market[:-48].to_csv())
+    rewrite(study_file, "start = 2025-03-22\nend = 2025-03-30", "last_days = 9")
+    line = ["serve", study_file, "--cron", "* * * * * */5", "--timezone", "Asia/Tokyo", "--out", "out", "--workers", 1]
+    quick = {"PREFECT_TASKS_DEFAULT_RETRY_DELAY_SECONDS": 1, "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": 5}
+    earlier = len(flow_states())
+    serving = start(*CSES, *line, **quick)
+    serving.until(lambda: "Skipped. Nothing is new" in serving.output)
+    second = start(*CSES, *line)
+    assert second.finish() == 2
+    assert "Another run is writing" in second.output
+    put("not a market file")
+    serving.until(lambda: "The run failed" in serving.output)
+    put(market.to_csv())
+    serving.until(lambda: serving.output.count("Results are in") == 2)
+    os.killpg(serving.popen.pid, signal.SIGINT)
+    assert serving.finish() == 0
+    assert "Traceback" not in serving.output
+    assert "JST" in serving.output
+    assert serving.addresses == {"127.0.0.1"}
+    assert {"Completed", "Skipped", "Failed"} <= set(flow_states()[earlier:])
+    assert not {"Running", "Pending"} & set(flow_states()[earlier:])
+    runs = storage.open_runs(tmp_path / "out")
+    assert runs.period_end.dt.strftime("%m-%d").values.tolist() == ["03-30", "04-01"]
+    assert sweeps.size(runs).optimal_capacity.sizes["run"] == 2
+    assert len(list((tmp_path / "out").glob("*/report.html"))) == 2
+
+
+class Api:
+    """A server that the user has started. Its scheduler is off."""
+
+    def __init__(self, url):
+        self.env = {"PREFECT_API_URL": url, "PREFECT_TASKS_DEFAULT_RETRY_DELAY_SECONDS": 1}
+        self.client = httpx.Client(base_url=url, trust_env=False, timeout=60)
+
+    def is_up(self):
+        try:
+            return self.client.get("/health").is_success
+        except httpx.TransportError:
+            return False
+
+    def find(self, what, **body):
+        return self.client.post(f"/{what}/filter", json=body).raise_for_status().json()
+
+    def latest(self):
+        return self.find("flow_runs", sort="EXPECTED_START_TIME_DESC", limit=1)[0]
+
+    def of(self, run, what):
+        return self.find(what, **{what: {"flow_run_id": {"any_": [run["id"]]}}})
+
+    def tasks(self, run):
+        return {task["name"]: (task["state_name"], task["run_count"]) for task in self.of(run, "task_runs")}
+
+
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    line = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+
+    with Processes(folder) as start:
+        server = start(*line, **NO_TELEMETRY, PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED="false", PREFECT_HOME=folder)
+        api = Api(f"http://127.0.0.1:{port}/api")
+        server.until(api.is_up)
+        with closing(api.client):
+            yield api
+
+
+@pytest.fixture
+def script(start, api, tmp_path):
+    def script(code):
+        (tmp_path / "script.py").write_text(textwrap.dedent(code))
+        return start(sys.executable, "script.py", **api.env, **NO_TELEMETRY)
+
+    return script
+
+
+def test_a_notebook_run_is_named_logged_retried_and_has_its_table(api, script, study_file, tmp_path):
+    study_file.write_text(f"name = {json.dumps(HOSTILE_NAME)}\n{study_file.read_text()}")
+    driver = script("""
+        import asyncio, flows
+        from storage.writer import Store
+
+        write, faults = Store.write, [ConnectionError("the share is away")]
+
+        def flaky(*arguments):
+            if faults:
+                raise faults.pop()
+            write(*arguments)
+
+        async def notebook_cell():
+            flows.run("study.toml", "out", prefect=True)
+
+        Store.write = flaky
+        asyncio.run(notebook_cell())
+    """)
+    assert driver.finish() == 0, driver.output
+    assert_same_results(plain(tmp_path / "out"), flows.run(study_file, tmp_path / "direct", quiet=True))
+    run = api.latest()
+    assert run["state_name"] == "Completed"
+    assert run["name"].startswith("{x} <b>[a](b)</b> 100% \\x1b[31m 20")
+    assert "\x1b" not in driver.output
+    steps = dict.fromkeys(["load", "forecast", "size", "report"], ("Completed", 1)) | {"solve": ("Completed", 2)}
+    wait_until(lambda: api.tasks(run) == steps, 60)
+    logs = "\n".join(log["message"] for log in api.of(run, "logs"))
+    assert "the share is away" in logs
+    assert "Solved 5 of 5 cells" in logs
+    artifacts = api.of(run, "artifacts")
+    assert max(one["data"] for one in artifacts if one["type"] == "progress") == 100
+    (table,) = (one for one in artifacts if one["type"] == "table")
+    assert json.loads(table["data"])[0]["C* MWh"] in logs
+    assert r"\<b\>\[a\]\(b\)" in table["description"]
+
+
+def test_refusals_and_failed_cells_fail_the_flow_run_without_retries(api, script, study_file):
+    driver = script("""
+        import cses, flows, pytest, sweeps.batch
+
+        evaluate = sweeps.batch.evaluate
+        sweeps.batch.evaluate = lambda period, cells: evaluate(period, [1 / (c.capacity - 20) and c for c in cells])
+        with pytest.raises(flows.CellsFailed):
+            flows.run("study.toml", "out", prefect=True)
+        with pytest.raises(cses.InputError):
+            flows.run("study.toml", "out/results.zarr", prefect=True)
+    """)
+    assert driver.finish() == 0, driver.output
+    refused, failed = api.find("flow_runs", sort="EXPECTED_START_TIME_DESC", limit=2)
+    assert refused["state_name"] == failed["state_name"] == "Failed"
+    assert "1 cell of 5 failed" in failed["state"]["message"]
+    wait_until(lambda: api.tasks(refused) == {"load": ("Failed", 1)}, 60)
+
+
+def test_no_way_of_ending_leaves_a_run_running(api, start, wide_study, tmp_path, faulty):
+    def begin():
+        kept = cells_done(tmp_path / "out")
+        line = ["run", wide_study, "--out", "out", "--workers", 1]
+        driver = start(*CSES, *line, **faulty, **api.env, CELL_SECONDS=0.6)
+        driver.until(lambda: cells_done(tmp_path / "out") > kept)
+        return driver, api.latest()
+
+    def state(run):
+        return api.client.get(f"/flow_runs/{run['id']}").json()["state_name"]
+
+    driver, power_cut = begin()
+    for process in driver.family:
+        process.suspend()
+    driver.close()
+    assert state(power_cut) == "Running"
+
+    driver, killed = begin()
+    assert state(power_cut) == "Crashed"
+    driver.popen.kill()
+    driver.finish()
+    assert state(killed) == "Crashed"
+    assert api.tasks(killed)["solve"][0] == "Crashed"
+
+    driver, terminated = begin()
+    driver.popen.terminate()
+    assert driver.finish() == 128 + signal.SIGTERM
+    assert "Traceback" not in driver.output
+    assert state(terminated) == "Crashed"
+
+    driver, cancelled = begin()
+    api.client.post(f"/flow_runs/{cancelled['id']}/set_state", json={"state": {"type": "CANCELLING"}})
+    assert driver.finish() == 1
+    assert "cancelled in Prefect" in driver.output
+    assert state(cancelled) == "Cancelled"
+
+
+def test_serving_ends_if_the_server_schedules_nothing_and_pauses_its_deployment(api, script, study_file):
+    serving = script("""
+        import sys
+        from flows import cli, schedule
+
+        schedule._SILENCE_SECONDS = 1
+        sys.argv[1:] = ["serve", "study.toml", "--cron", "* * * * *"]
+        cli.main()
+    """)
+    assert serving.finish() == 1
+    assert "so nothing would run" in serving.output
+    assert [deployment["paused"] for deployment in api.find("deployments")] == [True]

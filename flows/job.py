@@ -8,10 +8,10 @@ from sweeps.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
 
     from cses.forecast.custom import Forecaster
     from storage.results import Location
+    from sweeps.cluster import Scheduler
 
 
 class CellsFailed(RuntimeError):
@@ -25,7 +25,7 @@ class Job:
     study: Study
     out: "Location"
     workers: int | None = None
-    scheduler: "str | Client | None" = None
+    scheduler: "Scheduler | None" = None
     processes: bool = False  # local workers are processes, which needs a guarded `__main__`
     prefect: bool = False
     overwrite: bool = False

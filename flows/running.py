@@ -10,10 +10,10 @@ from sweeps.study_file import StudyLike, load_study
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
 
     from cses.forecast.custom import Forecaster
     from storage.results import Location
+    from sweeps.cluster import Scheduler
 
 
 def run(
@@ -21,7 +21,7 @@ def run(
     out: "Location" = "results",
     *,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: "Scheduler | None" = None,
     prefect: bool = False,
     overwrite: bool = False,
     forecast: "Forecaster | None" = None,

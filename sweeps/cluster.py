@@ -17,6 +17,7 @@ from cses.errors import InputError
 from storage.market.locations import redact
 from sweeps.workers import check_workers, guarded
 
+Scheduler = str | Client  # an address, or the user's own client
 _CONNECT_SECONDS = 10
 _SILENT = logging.CRITICAL + 1
 _LOCAL_SETTINGS = {
@@ -26,7 +27,7 @@ _LOCAL_SETTINGS = {
 }
 
 
-def check_choice(workers: int | None, scheduler: "str | Client | None") -> None:
+def check_choice(workers: int | None, scheduler: Scheduler | None) -> None:
     """Refuse options that name no usable cluster."""
     if workers is not None and (scheduler is not None or type(workers) is not int or workers < 1):
         raise InputError("--workers sizes the local cluster: it is at least 1, and cannot go with --scheduler.")
@@ -39,7 +40,7 @@ def check_choice(workers: int | None, scheduler: "str | Client | None") -> None:
 class Cluster(ExitStack):
     """The user's client or scheduler, or else a cluster on loopback. It closes only what it has opened."""
 
-    def __init__(self, workers: int | None, scheduler: "str | Client | None", processes: bool) -> None:
+    def __init__(self, workers: int | None, scheduler: Scheduler | None, processes: bool) -> None:
         super().__init__()
         self._workers, self._scheduler, self._processes = workers or CPU_COUNT, scheduler, processes
         self._client: Client | None = None

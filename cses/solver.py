@@ -135,16 +135,17 @@ def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, tho
     floor = 1e-9 * terms.capacity * float(np.abs(stages.price[windows[0, 0]]).max())
     for _ in range(_MOST_DOUBLINGS):
         # Nested grids would miss a kink by the same distance, and so agree on a wrong value.
-        solver, before = replace(solver, n_soc=2 * solver.n_soc - 4), value
+        coarser, before, solver = solver, value, replace(solver, n_soc=2 * solver.n_soc - 4)
         value = solver.backward(windows)[:, 0].sum()
         agreed = agreed + 1 if abs(value - before) <= _AGREEMENT * abs(value) + floor else 0
         if agreed > thorough:
-            return solver
+            settled = not thorough and method == "analytical" and abs(value - before) < _AGREEMENT / 2 * abs(value)
+            return coarser if settled else solver
     return replace(solver, converged=agreed > 0)
 
 
 def _first_resolution(stages: Stages, terms: Terms, method: str, windows: Integers) -> int:
-    """An N at which a typical move spans more than a cell."""
+    """An N at which a typical move spans a cell."""
     move = min((move for move in terms.largest_moves if move > 0), default=terms.capacity)
     if method == "standard" and terms.objective != PRICE_TAKER:
         # Enumeration cannot trade less than a cell, so it must also see how price impact limits a trade.
@@ -156,7 +157,7 @@ def _first_resolution(stages: Stages, terms: Terms, method: str, windows: Intege
         impact = np.average(stages.impact[rows], weights=weights)
         if spread > 1e-9 and impact > 0:
             move = min(move, max(spread * terms.stage_hours / (2 * impact), terms.capacity / 2000))
-    return _FIRST_N * math.ceil(1.05 * terms.capacity / move / _FIRST_N)
+    return _FIRST_N * math.ceil(terms.capacity / move / _FIRST_N)
 
 
 def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDArray[np.bool_]:

@@ -31,12 +31,12 @@ class Programme:
         matrix = sparse.csc_matrix((values, tuple(zip(*places, strict=True))), (len(rows), len(self.gains)))
         return matrix, np.array([bound for _, bound in rows], float)
 
-    def solver(self):
+    def solver(self, matrices=None):
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         cones = [clarabel.ZeroConeT(len(self.equal)), clarabel.NonnegativeConeT(len(self.at_most))]
         quadratic = sparse.diags(2 * np.array(self.bends)).tocsc()
-        return clarabel.DefaultSolver(quadratic, -np.array(self.gains), *self.matrices(), cones, settings)
+        return clarabel.DefaultSolver(quadratic, -np.array(self.gains), *(matrices or self.matrices()), cones, settings)
 
 
 def pieces(problem, t, price, slope, output, sign):

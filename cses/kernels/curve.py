@@ -74,7 +74,8 @@ def _snap(level: float) -> float:
 @helper
 def row_length(n_soc: int) -> int:
     """Room for the knots, and for vectors loaded from the last of them."""
-    return (n_soc // LANES + 3) * LANES
+    # An odd count of vectors, or all states' rows would compete for the same cache sets.
+    return ((n_soc // LANES + 3) | 1) * LANES
 
 
 @helper

@@ -11,7 +11,7 @@ from cses import checks
 from cses.backtest import choose_solver
 from cses.errors import InputError
 from cses.forecast.common import between
-from cses.kernels import curve, standard
+from cses.kernels import curve, ladder
 from cses.kernels.arrays import Floats, Integers, Path, Terms, Views
 from cses.kernels.dispatch import CARRY_ON
 from cses.kernels.settlement import SOLD, settle
@@ -212,7 +212,7 @@ class Policy:
         terms, n_soc = self._solver.terms, int(self._solver.n_soc)
         levels = np.linspace(0, terms.capacity, n_soc + 1)
         marginal = np.empty((self._valued, self._states, n_soc + 1))
-        read = standard.marginal_values if self._solver.method == "standard" else curve.marginal_values
+        read = ladder.marginal_values if self._solver.method == "standard" else curve.marginal_values
         for stage in range(self._valued):
             marginal[stage] = read(self._curves[stage], terms, n_soc, self._horizon - 1 - stage, levels)
         (rise, fall), left = terms.largest_moves, self._horizon - 1 - np.arange(self._valued)[:, None, None]

@@ -12,7 +12,6 @@ import numpy as np
 
 from cses.kernels.arrays import (
     NO_TALLY,
-    PRICE_TAKER,
     TALLY_FIXED_POWER,
     UNLIMITED,
     WELFARE,
@@ -24,114 +23,26 @@ from cses.kernels.arrays import (
     Views,
 )
 from cses.kernels.jit import helper, kernel
-from cses.kernels.settlement import demand, energy_sold, gains
+from cses.kernels.ladder import ROUNDING, Ladder, interpolate, make_ladder, reach, rung
+from cses.kernels.offers import Offer, may_discharge, reward_of, tally_move
 from cses.kernels.simd import LANES, load, maximum, spread, store, where
 
-_ROUNDING = 1e-7  # steps
 _BLOCK = 4 * LANES
-
-
-class Ladder(NamedTuple):
-    """Levels `origin + i * step`, held within the feasible bounds. One of them is the end level."""
-
-    origin: float
-    step: float
-    low: float
-    high: float
-    first: int  # the first and last level that the bounds do not move
-    last: int
-    rise: float  # the largest moves
-    fall: float
-
-
-class Offer(NamedTuple):
-    """One outcome of one stage."""
-
-    price: float
-    impact: float
-    output: float
-    max_load: float
-
-
-@helper
-def make_ladder(terms: Terms, n_soc: int, stages_left: int) -> Ladder:
-    """The levels from which the end can be reached in so many stages."""
-    step, end = terms.capacity / n_soc, terms.final_soc * terms.capacity
-    rise = min(terms.capacity, terms.charge_power * terms.stage_hours * terms.charge_efficiency)
-    fall = min(terms.capacity, terms.discharge_power * terms.stage_hours / terms.discharge_efficiency)
-    low = max(0.0, end - stages_left * rise)
-    high = min(terms.capacity, end + stages_left * fall) if terms.ends_equal else terms.capacity
-    origin = end - (math.floor(end / step + _ROUNDING) + 1) * step
-    first, last = math.ceil((low - origin) / step - _ROUNDING), math.floor((high - origin) / step + _ROUNDING)
-    return Ladder(origin, step, low, high, first, last, rise, fall)
-
-
-@helper
-def rung(ladder: Ladder, i: int) -> float:
-    """Level i."""
-    return min(max(ladder.origin + i * ladder.step, ladder.low), ladder.high)
-
-
-@helper
-def _interpolate(row: Floats, ladder: Ladder, level: float) -> float:
-    i = min(max(int((level - ladder.origin) / ladder.step), ladder.first - 1), ladder.last)
-    left, width = rung(ladder, i), rung(ladder, i + 1) - rung(ladder, i)
-    if width < _ROUNDING * ladder.step:
-        return row[max(i, ladder.first)]
-    return row[i] + (row[i + 1] - row[i]) * (level - left) / width
-
-
-@helper
-def _slope(row: Floats, ladder: Ladder, level: float) -> float:
-    left, right = max(level - ladder.step, ladder.low), min(level + ladder.step, ladder.high)
-    rise = _interpolate(row, ladder, right) - _interpolate(row, ladder, left)
-    return rise / max(right - left, _ROUNDING * ladder.step)
-
-
-@kernel
-def marginal_values(curves: Floats, terms: Terms, n_soc: int, stages_left: int, levels: Floats) -> Floats:
-    """The slope of each state's V at levels in MWh, in currency/MWh."""
-    ladder, slopes = make_ladder(terms, n_soc, stages_left), np.empty((len(curves), len(levels)))
-    for state in range(len(curves)):
-        for i in range(len(levels)):
-            slopes[state, i] = _slope(curves[state, 0], ladder, min(max(levels[i], ladder.low), ladder.high))
-    return slopes
-
-
-@helper
-def _reward(terms: Terms, offer: Offer, release: float) -> float:
-    sold = energy_sold(terms, release)
-    impact = 0.0 if terms.objective == PRICE_TAKER else offer.impact
-    _, arbitrage, consumers, plant = gains(terms, sold, offer.price, impact, offer.output, offer.max_load)
-    return arbitrage + consumers + plant if terms.objective == WELFARE else arbitrage
-
-
-@helper
-def _may_discharge(terms: Terms, offer: Offer) -> bool:
-    net_load = demand(terms, offer.price, offer.max_load) - offer.output
-    return offer.price >= 0 and (terms.objective != WELFARE or offer.price + offer.impact * net_load >= 0)
-
-
-@helper
-def _reach(ladder: Ladder, level: float, which: int) -> float:
-    """The feasible level nearest to standing still (0), to full charge (1) or to full discharge (2)."""
-    move = 0.0 if which == 0 else ladder.rise if which == 1 else -ladder.fall
-    return min(max(level + move, ladder.low), ladder.high)
 
 
 @helper
 def _best_from(values: Floats, there: Ladder, terms: Terms, offer: Offer, level: float) -> tuple[float, float]:
     """The best total and next level, from any level."""
-    best, choice, sells = -UNLIMITED, level, _may_discharge(terms, offer)
+    best, choice, sells = -UNLIMITED, level, may_discharge(terms, offer)
     for which in range(3 if sells else 2):
-        target = _reach(there, level, which)
-        total = _reward(terms, offer, level - target) + _interpolate(values, there, target)
+        target = reach(there, level, which)
+        total = reward_of(terms, offer, level - target) + interpolate(values, there, target)
         if total > best:
             best, choice = total, target
-    lowest = math.ceil((_reach(there, level, 2 if sells else 0) - there.origin) / there.step)
-    highest = math.floor((_reach(there, level, 1) - there.origin) / there.step)
+    lowest = math.ceil((reach(there, level, 2 if sells else 0) - there.origin) / there.step)
+    highest = math.floor((reach(there, level, 1) - there.origin) / there.step)
     for i in range(lowest, highest + 1):
-        total = _reward(terms, offer, level - rung(there, i)) + values[i]
+        total = reward_of(terms, offer, level - rung(there, i)) + values[i]
         if total > best:
             best, choice = total, rung(there, i)
     return best, choice
@@ -154,7 +65,7 @@ class Scratch(NamedTuple):
     best: Floats
     choice: Floats
     levels: Floats
-    targets: Floats  # (3, levels) the three moves of `_reach`
+    targets: Floats  # (3, levels) the three moves of `reach`
     futures: Floats  # V after them
 
 
@@ -170,8 +81,8 @@ def _prepare(values: Floats, here: Ladder, there: Ladder, n_soc: int, work: Scra
     for i in range(here.first - 1, here.last + 2):
         work.levels[i] = rung(here, i)
         for which in range(3):
-            work.targets[which, i] = _reach(there, work.levels[i], which)
-            work.futures[which, i] = _interpolate(values, there, work.targets[which, i])
+            work.targets[which, i] = reach(there, work.levels[i], which)
+            work.futures[which, i] = interpolate(values, there, work.targets[which, i])
     if here.first < there.first or here.last > there.last:
         return -UNLIMITED, UNLIMITED  # some levels cannot stand still
     return least, greatest
@@ -188,10 +99,10 @@ def _enumerate(
     work: Scratch,
 ) -> None:
     """The best total and next level of every grid level."""
-    sells, rewards = _may_discharge(terms, offer), work.rewards
-    down, up = int(here.fall / here.step + _ROUNDING) if sells else 0, int(here.rise / here.step + _ROUNDING)
+    sells, rewards = may_discharge(terms, offer), work.rewards
+    down, up = int(here.fall / here.step + ROUNDING) if sells else 0, int(here.rise / here.step + ROUNDING)
     for i in range(down + up + 1):
-        rewards[i] = _reward(terms, offer, (down - i) * here.step)
+        rewards[i] = reward_of(terms, offer, (down - i) * here.step)
     # The longest moves are left out while even the steepest part of V could not pay for them.
     low, high = -down, up
     while low < 0 and rewards[down + low] + low * slopes[0] <= 0:
@@ -222,66 +133,9 @@ def _enumerate(
     for which in range(3 if sells else 2):
         targets, futures = work.targets[which, span], work.futures[which, span]
         for i in range(len(best)):
-            total = _reward(terms, offer, levels[i] - targets[i]) + futures[i]
+            total = reward_of(terms, offer, levels[i] - targets[i]) + futures[i]
             choice[i] = targets[i] if total >= best[i] else choice[i]
             best[i] = max(total, best[i])
-
-
-@helper
-def _marginal_reward(terms: Terms, offer: Offer, release: float) -> float:
-    """The slope of `_reward`."""
-    after = offer.price - offer.impact * energy_sold(terms, release) / terms.stage_hours
-    per_sold = offer.price if terms.objective == PRICE_TAKER else 2 * after - offer.price
-    if terms.objective == WELFARE:
-        per_sold += offer.impact * (demand(terms, after, offer.max_load) - offer.output)
-    return (
-        (per_sold - terms.cycling_cost) * terms.discharge_efficiency
-        if release > 0
-        else per_sold / terms.charge_efficiency
-    )
-
-
-@helper
-def _shadow_terms(
-    ahead: Floats, there: Ladder, terms: Terms, offer: Offer, level: float, target: float
-) -> tuple[float, float]:
-    """A move's part of C U'(C) with the MW limits held, and the multiplier of its level."""
-    release, near = level - target, _ROUNDING * there.step
-    later, multiplier = _interpolate(ahead[3], there, target), _marginal_reward(terms, offer, release)
-    at_low, at_high = target < there.low + near, target > there.high - near
-    if abs(release) < near:
-        lower = _marginal_reward(terms, offer, near) if there.fall > 0 and _may_discharge(terms, offer) else later
-        multiplier = min(max(later, lower), _marginal_reward(terms, offer, 0.0) if there.rise > 0 else UNLIMITED)
-    elif max(release - there.fall, -release - there.rise) > -near and not (at_low or at_high):
-        multiplier = later
-    # On a kink, the later full-power moves take this move's multiplier and not their own.
-    if at_low or at_high:
-        pinned = (at_low and there.low > 0) or (at_high and there.high < terms.capacity)
-        committed = target - terms.final_soc * terms.capacity if pinned else 0.0
-    else:
-        other = min(max(target + math.copysign(there.step, later - multiplier), there.low), there.high)
-        gap = _interpolate(ahead[3], there, other) - later
-        change = _interpolate(ahead[2], there, other) - _interpolate(ahead[2], there, target)
-        committed = change / gap if abs(gap) > 0.5 * abs(multiplier - later) + 1e-9 else 0.0
-    return release * multiplier + committed * (multiplier - later), multiplier
-
-
-@helper
-def _tally(
-    ahead: Floats, there: Ladder, terms: Terms, offer: Offer, tally: int, level: float, target: float
-) -> tuple[float, float, float]:
-    """The two tallies from a level on, given its move, and the level's multiplier."""
-    release, multiplier = level - target, 0.0
-    sold = energy_sold(terms, release)
-    after, _, consumers, plant = gains(terms, sold, offer.price, offer.impact, offer.output, offer.max_load)
-    if tally == TALLY_FIXED_POWER:
-        term, multiplier = _shadow_terms(ahead, there, terms, offer, level, target)
-    elif terms.objective == PRICE_TAKER:
-        term = sold * (offer.price - after)
-    else:
-        term = _reward(terms, offer, release) - release * _marginal_reward(terms, offer, release)
-    gain = consumers + plant + _interpolate(ahead[1], there, target)
-    return gain, term + _interpolate(ahead[2], there, target), multiplier
 
 
 @helper
@@ -301,7 +155,7 @@ def _step_back(
             offer = Offer(stages.price[t, state, s], stages.impact[t, state, s], output, stages.max_load[t])
             _enumerate(terms, offer, here, n_soc, slopes, tally != NO_TALLY, work)
             for edge, inner in ((here.first - 1, here.first), (here.last + 1, here.last)):
-                if abs(work.levels[edge] - work.levels[inner]) > _ROUNDING * here.step:
+                if abs(work.levels[edge] - work.levels[inner]) > ROUNDING * here.step:
                     work.best[edge], work.choice[edge] = _best_from(ahead[0], there, terms, offer, work.levels[edge])
                 else:
                     work.best[edge], work.choice[edge] = work.best[inner], work.choice[inner]
@@ -309,7 +163,7 @@ def _step_back(
             for i in range(len(values)):
                 values[i] += weight * best[i]
             for i in range(here.first - 1, here.last + 2 if tally != NO_TALLY else 0):
-                found = _tally(ahead, there, terms, offer, tally, work.levels[i], work.choice[i])
+                found = tally_move(ahead, there, terms, offer, tally, work.levels[i], work.choice[i])
                 for row in range(1, len(now)):
                     now[row, i] += weight * found[row - 1]
 
@@ -349,7 +203,7 @@ def backward(
                     for row in range(rows):
                         _add(ahead[state, row], now[following, row], chance)
                 for row in range(min(rows, 3) if stage == valued - 1 else 0):
-                    totals[w, row] -= stages.state_weight[t, state] * _interpolate(ahead[state, row], there, start)
+                    totals[w, row] -= stages.state_weight[t, state] * interpolate(ahead[state, row], there, start)
             for view in range(curves.shape[1] if stage < valued else 0):
                 curves[kept + stage, view] = 0.0
                 for part in range(views.state.shape[2]):
@@ -363,6 +217,6 @@ def backward(
             there = here
         for state in range(states):
             for row in range(min(rows, 3)):
-                totals[w, row] += stages.state_weight[begin, state] * _interpolate(now[state, row], there, start)
+                totals[w, row] += stages.state_weight[begin, state] * interpolate(now[state, row], there, start)
         kept += valued
     return totals

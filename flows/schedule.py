@@ -5,9 +5,9 @@ import json
 import re
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NoReturn
 from uuid import UUID
@@ -39,6 +39,7 @@ from sweeps.study_file import load_study
 
 _POLL_SECONDS = 2.0
 _SILENCE_SECONDS = 180.0  # Prefect's scheduler looks at every deployment once a minute
+_HORIZON = timedelta(days=30)  # it does not plan runs that are months away
 
 
 def cron_schedule(cron: str, timezone: str) -> CronSchedule:
@@ -87,11 +88,12 @@ def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule) ->
         server.entrust(deployment=deployment)
         say(f"Serving {printable(job.study.name)} into {folder.label}. Ctrl-C stops it.")
         say(f"Prefect is at {server.label.removesuffix('/api')}")
-        queue = _Queue(server, client, deployment, say)
+        queue = _Queue(server, client, deployment, schedule, say)
         while True:
             say(f"The next run is at {_next_time(schedule):%Y-%m-%d %H:%M:%S %Z}.")
             due = queue.wait()
-            confirm_lock()
+            with suppress(ConnectionError):  # the run reports it
+                confirm_lock()
             _carry_out(server, study_file, job, due, say)
 
 
@@ -102,6 +104,7 @@ class _Queue:
     server: Server
     client: SyncPrefectClient
     deployment: UUID
+    schedule: CronSchedule
     say: Callable[[str], None]
 
     def wait(self) -> FlowRun:
@@ -136,23 +139,24 @@ class _Queue:
         if due and client.set_flow_run_state(due[-1].id, Pending()).status.value == "ACCEPT":
             self.server.entrust(flow_run=due[-1].id)
             return client.read_flow_run(due[-1].id), None
-        return (
-            None,
-            None if runs else "Prefect schedules no runs: the deployment is paused or gone, or its scheduler is off",
-        )
+        if runs or _next_time(self.schedule) - now > _HORIZON:
+            return None, None
+        return None, "Prefect schedules no runs: the deployment is paused or gone, or its scheduler is off"
 
 
 def _carry_out(server: Server, study_file: Path, job: Job, due: FlowRun, say: Callable[[str], None]) -> None:
     """One scheduled run. If it fails, the schedule goes on."""
+
+    def read() -> tuple[Inputs, str]:
+        inputs = load_inputs(load_study(study_file))
+        return inputs, _run_folder(Folder(job.out), inputs)
+
     with ExitStack() as stack:
 
         def body(steps: Steps) -> Finished:
-            inputs = steps.call("read", lambda: load_inputs(load_study(study_file)))
-            out = _run_folder(Folder(job.out), inputs)
-            sweep, label = (
-                stack.enter_context(Sweep(replace(job, study=inputs.study, out=out), inputs)),
-                Folder(out).label,
-            )
+            inputs, out = steps.call("read", read)
+            label = Folder(out).label
+            sweep = stack.enter_context(Sweep(replace(job, study=inputs.study, out=out), inputs))
             if sweep.is_current():
                 raise Skipped(f"Nothing is new since {label}, whose period ends on {inputs.study.period.end}.")
             finished = sweep.run(steps)

@@ -1,5 +1,8 @@
 """Putting a newly built store in the old one's place. At every moment, one of the two is whole."""
 
+import os
+from pathlib import Path
+
 from cses.errors import InputError
 from storage.results import METADATA, NEXT_NAME, Folder
 from storage.schema import STORE_NAME
@@ -29,10 +32,19 @@ def finish_swap(folder: Folder) -> None:
             _copy_over(folder)
         else:
             if fs.exists(folder / STORE_NAME):
+                _flush(Path(folder / NEXT_NAME))
                 fs.mv(folder / STORE_NAME, folder / _OLD_NAME)
             fs.mv(folder / NEXT_NAME, folder / STORE_NAME)
     for name in (NEXT_NAME, _OLD_NAME):
         _remove(folder, name)
+
+
+def _flush(store: Path) -> None:
+    """Until it is on the disk, a power cut could take the new store along with the old."""
+    for path in store.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
 
 
 def _copy_over(folder: Folder) -> None:

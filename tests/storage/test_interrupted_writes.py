@@ -1,5 +1,6 @@
 """Storage stops working after some number of operations. The writer cleans nothing up, so this is a kill too."""
 
+import asyncio
 import errno
 import math
 import time
@@ -12,6 +13,7 @@ import pytest
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 from fsspec.implementations.memory import MemoryFileSystem
+from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from cses.errors import InputError
@@ -58,6 +60,12 @@ def room_for(count, kind):
         for owner, name in OPERATIONS[kind]:
             patch.setattr(owner, name, limited(getattr(owner, name)))
         yield tried
+        sync(settle())
+
+
+async def settle():
+    """Zarr raises its first error while sibling writes go on. They would not outlive a process."""
+    await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
 
 
 def sweep(out, capacities):

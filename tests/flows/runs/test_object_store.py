@@ -38,7 +38,6 @@ def bucket(tmp_path_factory):
         server.until(lambda: "Running on" in server.output)
         s3fs.S3FileSystem().mkdir("bucket", region_name="eu-west-1")
         yield "s3://bucket"
-        s3fs.S3FileSystem.clear_instance_cache()
 
 
 def test_a_store_on_s3_grows_through_a_broken_swap(bucket, study_file, tmp_path, solved, monkeypatch, with_report):

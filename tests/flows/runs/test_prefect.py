@@ -274,8 +274,12 @@ def test_no_way_of_ending_leaves_a_run_running(api, start, wide_study, tmp_path,
 
 def test_serving_ends_if_the_server_schedules_nothing_and_pauses_its_deployment(api, script, study_file):
     serving = script("""
-        import sys
+        import datetime, sys, uuid, prefect
         from flows import cli, schedule
+
+        distant = schedule.cron_schedule(f"0 0 1 {(datetime.date.today().month + 5) % 12 + 1} *", "UTC")
+        queue = schedule._Queue(None, prefect.get_client(sync_client=True), uuid.uuid4(), distant, print)
+        assert queue._poll() == (None, None), "a distant run is not planned yet, and that is no fault"
 
         schedule._SILENCE_SECONDS = 1
         sys.argv[1:] = ["serve", "study.toml", "--cron", "* * * * *"]

@@ -10,7 +10,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ import psutil
 
 from benchmarks.timing import best_seconds
 from storage import open_results
+from storage.locking import locked
 from storage.market.wording import toml_value
 from storage.results import Folder
 from storage.schema import DIMENSIONS
@@ -51,13 +54,21 @@ def run(command: list[Any]) -> tuple[float, float]:
                 peak = max(peak, sum(one.memory_info().rss for one in [driver, *driver.children(recursive=True)]))
 
 
+def scalar_seconds(yardstick: str) -> list[float]:
+    """The times of a few thousand plain one-day solves."""
+    plain = runpy.run_path(yardstick)
+    solve = partial(plain["scalar_threshold"], *plain["coefficients"](), 20)
+    return timeit.repeat(solve, number=1, repeat=2500)[1:]  # the first one compiles
+
+
 def driver_costs(out: Path) -> None:
     """What the one driver and the one scheduler pay, however many workers there are."""
-    store = Store(Folder(out))
-    count = min(store.done().size, 2000)
+    count = min(open_results(out).done.size, 2000)
     blank = tabulate(["benchmark"] * count, open_results(out).sizes["day"])
     values = {name: np.random.default_rng(0).random(a.shape) if a.dtype == float else a for name, a in blank.items()}
-    (write,) = best_seconds(lambda: store.write(np.arange(count), values), rounds=3)
+    with locked(folder := Folder(out), print) as lock:
+        store = Store(folder, lock)
+        (write,) = best_seconds(lambda: store.write(np.arange(count), values), rounds=3)
     with Cluster(2, None, processes=True) as cluster:
         client = cluster.client()
         (tasks,) = best_seconds(
@@ -80,6 +91,7 @@ def main() -> None:
         for workers in arguments.workers:
             out = Path(folder, str(workers))
             flags = ["--out", out, "--workers", str(workers), *arguments.no_prefect]
+            before = scalar_seconds(arguments.yardstick) if arguments.yardstick else []
             seconds, memory = run([sys.executable, "-m", "flows.cli", "run", study, *flags])
             results = open_results(out)
             cells, days = np.prod([results.sizes[name] for name in DIMENSIONS]), results.sizes["day"]
@@ -89,10 +101,11 @@ def main() -> None:
                 f"({solving:.1f} s in solvers), {memory:.2f} GB"
             )
             if arguments.yardstick:
-                plain = runpy.run_path(arguments.yardstick)
-                arrays = plain["coefficients"]()
-                baseline = cells * days * plain["seconds"](lambda: plain["scalar_threshold"](*arrays, 20), 50)  # noqa: B023
-                print(f"{cells * days:,} scalar solves: {baseline:.0f} s, {baseline / seconds:.1f} times as long")
+                times = cells * days * np.array(before + scalar_seconds(arguments.yardstick))
+                print(
+                    f"{cells * days:,} scalar solves: {times.mean():.0f} s on average, {times.mean() / seconds:.1f} "
+                    f"times as long; {times.min() / seconds:.1f} times at their best pace"
+                )
         driver_costs(out)
 
 

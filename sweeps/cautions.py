@@ -15,6 +15,9 @@ def cautions(results: xr.Dataset, sizing: xr.Dataset) -> list[str]:
     """The warnings that apply, in plain words."""
     found = [note for note in json.loads(results.attrs.get("notes", "[]")) if note.startswith("The data is synthetic")]
     done, days = results.done.values == 1, results.sizes["day"]
+    if "run" in results.dims:  # `day` then spans all runs
+        valued = results.daily_realized_value.notnull()
+        days = int(valued.any([name for name in valued.dims if name not in ("run", "day")]).sum("day").max())
 
     def share(mask: xr.DataArray) -> str:
         count = int(mask.sum())

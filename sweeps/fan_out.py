@@ -1,5 +1,6 @@
 """Sending cells to Dask in batches, and writing what comes back."""
 
+import math
 import pickle
 import time
 import uuid
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from cses.errors import InputError
 from cses.kernels.arrays import Integers
-from cses.period import Period
+from cses.period import Cell, Period
 from storage.writer import Store
 from sweeps.batch import Values, cells_at, tabulate
 from sweeps.workers import guarded
@@ -68,6 +69,7 @@ class _Sweep:
         self._client, self._period, self._store, self._after = client, period, store, after
         self._axes, self._solve = store.axes, guarded("solve_pickled")
         self._unsent, self._size = todo, 1
+        self._family = math.prod(len(self._axes[name]) for name in Cell._fields[Cell._fields.index("initial_soc") :])
         self._suspects: deque[int] = deque()
         self._flying: dict[Future, _Sent] = {}
         self._ready: SimpleQueue[Future] = SimpleQueue()
@@ -131,6 +133,9 @@ class _Sweep:
         while len(self._unsent) and len(self._flying) < slots:
             # Batches shrink towards the end, so that all workers finish together.
             count = max(1, min(self._size, len(self._unsent) // slots))
+            # Cells that differ from their initial level on share work, so they stay together.
+            if self._family <= count < len(self._unsent):
+                count -= int(self._unsent[count] % self._family)
             # Left to itself, Dask would pile the batches on the worker that already has the period.
             worker = min(self._threads, key=lambda name: load[name] / self._threads[name], default=None)
             load[worker] += 1

@@ -22,11 +22,16 @@ class Curves(NamedTuple):
     slope: Floats  # (curves, n)
     smallest: float  # the smallest capacity that was solved
 
+    def some(self, rows: slice) -> "Curves":
+        """Some of the curves."""
+        return self._replace(value=self.value[rows], slope=self.slope[rows])
+
     def at(self, capacity: float) -> Floats:
         """Each curve's value at one capacity."""
         i = min(int(np.searchsorted(self.capacity, capacity, side="right")), len(self.capacity) - 1) - 1
         share = (capacity - self.capacity[i]) / (self.capacity[i + 1] - self.capacity[i])
-        return _cubic(self.coefficients(0.0), np.asarray(share))[:, i]
+        interval = Curves(self.capacity[i : i + 2], self.value[:, i : i + 2], self.slope[:, i : i + 2], self.smallest)
+        return _cubic(interval.coefficients(0.0), np.asarray(share))[:, 0]
 
     def coefficients(self, rho: float) -> Floats:
         """U - ρ C in each interval, in rising powers of the share of the way across it."""

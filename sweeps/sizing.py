@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -45,7 +46,8 @@ _NUMBERS = {
 }
 _LABELS = {"status": "where C* lies", "planned_status": "where the planned C* lies"}
 _FLAGS = {"complete": "all capacities are solved", "concave": "the realised curve has no dent of over 1%"}
-_READ = ("value", "capacity_marginal", "realized_value", "hindsight_value", "done", DAILY)
+# `done` is read first, as it is written last: a sweep may be running.
+_READ = ("done", "value", "capacity_marginal", "realized_value", "hindsight_value", DAILY)
 
 
 def size(
@@ -139,6 +141,7 @@ def study_cells(results: xr.Dataset) -> xr.Dataset:
     )
 
 
+@cache
 def resampling_weights(days: int) -> Floats:
     """Each day's weight in each resample of a circular block bootstrap. Blocks keep spells of dear days together."""
     block = min(7, max(2, round(days ** (1 / 3))))
@@ -157,13 +160,14 @@ def _size_one(grid: Floats, cell: Mapping[str, np.ndarray], options: list[Costs]
     if not capacity.any():
         return [{"daily_cost": costs.rho} for costs in options]
     planned = curves_through(capacity, cell["value"][None, done], cell["capacity_marginal"][None, done])
-    realized, known = (
-        curves_through(capacity, cell[name][None, done]) for name in ("realized_value", "hindsight_value")
-    )
-    chosen, daily = realized if basis == "realized" else planned, cell[DAILY][done]
-    daily, resampled = daily[:, np.isfinite(daily).all(axis=0)], None
+    daily = cell[DAILY][done]
+    daily = daily[:, np.isfinite(daily).all(axis=0)]
+    draws = np.empty((0, len(capacity)))
     if basis == "realized" and daily.shape[1] >= _FEWEST_DAYS:
-        resampled = curves_through(capacity, resampling_weights(daily.shape[1]) @ daily.T)
+        draws = resampling_weights(daily.shape[1]) @ daily.T
+    curves = curves_through(capacity, np.vstack([cell["realized_value"][done], cell["hindsight_value"][done], draws]))
+    realized, known, resampled = (curves.some(rows) for rows in (slice(1), slice(1, 2), slice(2, None)))
+    chosen = realized if basis == "realized" else planned
     x, u = realized.capacity, realized.value[0]
     dent = u[:-2] + (u[2:] - u[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2]) - u[1:-1]
     shared = {"complete": done.all(), "concave": (dent <= 0.01 * np.abs(u).max()).all()}
@@ -174,18 +178,18 @@ def _size_one(grid: Floats, cell: Mapping[str, np.ndarray], options: list[Costs]
         if not math.isnan(costs.rho):
             row["status"], row["optimal_capacity"], assessed = optimum(chosen, costs.rho)
             row["planned_status"], row["planned_capacity"], _ = optimum(planned, costs.rho)
-            if resampled:
+            if len(draws):
                 low, high = np.quantile(best_capacities(resampled, costs.rho), tails, method="nearest")
                 row["capacity_low"] = 0.0 if low < resampled.smallest else low
                 row["capacity_high"] = math.inf if high >= x[-1] else max(high, resampled.smallest)
                 net = DAYS_PER_YEAR * (resampled.at(assessed) - costs.rho * assessed)
                 row["net_value_low"], row["net_value_high"] = np.quantile(net, tails)
-        for name, curves in (
+        for name, curve in (
             ("realized_value", realized),
             ("planned_value", planned),
             ("hindsight_value", known),
         ):
-            row[name] = DAYS_PER_YEAR * curves.at(assessed)[0]
+            row[name] = DAYS_PER_YEAR * curve.at(assessed)[0]
         days = np.sort(daily[np.abs(capacity - assessed).argmin()])
         if len(days) * BEST_DAYS >= 1 and days.sum() > 0:
             row["best_days_share"] = days[-round(len(days) * BEST_DAYS) :].sum() / days.sum()

@@ -44,7 +44,7 @@ def write_study(file: Path, changes: list[str], to: Path) -> None:
 def run(command: list[Any]) -> tuple[float, float]:
     """The seconds that a command takes, and the most GB that its processes hold together."""
     began, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as driver:
         while True:
             with suppress(psutil.TimeoutExpired):
                 if driver.wait(0.5):

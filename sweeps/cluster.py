@@ -23,6 +23,11 @@ _SILENT = logging.CRITICAL + 1
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL
+    # Idle polling would take a tenth of a core from the solves.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.allowed-failures": 1,  # `fan_out` looks for the culprit itself
 }
 

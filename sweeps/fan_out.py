@@ -25,7 +25,7 @@ from sweeps.workers import guarded
 
 Progress = Callable[[int, int], None]  # cells finished, cells to solve; called about once a second or more
 _KILLED = "its worker died each time it was tried, perhaps for lack of memory"
-_BATCH_SECONDS = 1.0  # a Dask task costs about 6 ms
+_BATCH_SECONDS = 1.0  # long beside the few ms that a Dask task costs
 _BATCHES_PER_SECOND = 50  # what one driver can take in
 _LARGEST_BATCH = 512
 _WRITE_SECONDS = 2.0  # with the batches under way, the most work that a crash can cost

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -129,7 +130,15 @@ def find_store(location: Location) -> tuple[Folder, str]:
             return outer, name
         if name == STORE_NAME and outer.attributes(NEXT_NAME) is not None:
             return outer, NEXT_NAME
-    raise InputError(f"There are no cses results in {folder.label}. `cses run STUDY.toml --out DIR` writes them.")
+    raise InputError(f"There are no cses results in {folder.label}. {_where_else(folder)}")
+
+
+def _where_else(folder: Folder) -> str:
+    """A schedule's folder holds its runs one level down, and is easily named in their place."""
+    inner = [] if folder.is_remote else sorted(Path(folder.path).glob(f"*/{STORE_NAME}/{METADATA}"))
+    if inner:
+        return f"Name one of the runs inside it, such as {folder.label}/{inner[-1].parts[-3]}."
+    return "`cses run STUDY.toml --out DIR` writes them."
 
 
 def open_results(location: Location) -> xr.Dataset:

@@ -38,3 +38,10 @@ def test_its_forecasts_replay_to_its_figures(folder, objective):
     assert cell.realized_value > 0
     np.testing.assert_allclose(value.groupby("day").sum(), cell.daily_realized_value, rtol=1e-9)
     np.testing.assert_allclose(dispatch.arbitrage.sum() / cell.sizes["day"], cell.realized_arbitrage, rtol=1e-9)
+
+
+def test_the_folder_above_it_is_refused_with_a_pointer(folder):
+    outer = folder / "outer"
+    shutil.copytree(folder / "results.zarr", outer / "inner" / "results.zarr")
+    with pytest.raises(ValueError, match=r"no cses results in .*outer\. .*such as .*outer/inner\.$"):
+        storage.open_results(outer)

@@ -59,12 +59,15 @@ class Policy:
     their value curves, and a price beyond them is acted on as it is.
     """
 
-    def __init__(self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact) -> None:
+    def __init__(
+        self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact, as_swept: bool = False
+    ) -> None:
         self._solver, self._capacity, self._locate, self._impact = solver, capacity, locate, impact
         self._begin, self._valued, self._horizon = map(int, window)
         stages, self._states = solver.stages.state_weight.shape
         every = np.tile(np.arange(self._states)[:, None], (stages, 1, 1))
-        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)))
+        # A sweep rounds its curves in order to share them, and a cell's policy must be the one that it ran.
+        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)), shared=as_swept)
         solver.backward(window[None], keep=kept)
         self._curves = kept.curves
 
@@ -107,7 +110,7 @@ class Policy:
                 rules.impact(price) if slope is None else price_impact(slope, rules.demand_elasticity, rules.elasticity)
             )
 
-        return cls(solver, group.windows[0], cell.capacity, locate, impact)
+        return cls(solver, group.windows[0], cell.capacity, locate, impact, as_swept=True)
 
     def _decide(
         self,

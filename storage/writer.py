@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
-from zarr.dtype import VariableLengthBytes
 from zarr.storage import FsspecStore, LocalStore
 
 from cses.errors import InputError
@@ -26,6 +25,7 @@ from storage.swap import finish_swap, refuse_foreign
 Axes = Mapping[str, Sequence[Any]]
 _CHUNK_NUMBERS = 2**18
 _CHUNK_CELLS = 4096
+_REASON_BYTES = 256
 _WRITE_ORDER = (*NUMBERS, FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")
 
 
@@ -105,7 +105,7 @@ class Store:
         self._confirm()
         with self.folder.explained():
             arrays = {name: self._array(name) for name in _WRITE_ORDER}
-            reasons = np.array([reason.encode(errors="replace") for reason in values[FAILURE]], object)
+            reasons = np.array([_encoded(reason) for reason in values[FAILURE]])
             _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
 
     def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes) -> None:
@@ -181,11 +181,20 @@ def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) 
     for name, meaning in FLAGS.items():
         arrays[name] = create(name, dims, {"long_name": meaning}, dtype=bool, **layout)
         arrays[name][...] = False
-    # Bytes, which xarray decodes to objects. Zarr's own strings would make `results.where(results.done)` fail.
+    # Fixed-width bytes, which xarray decodes to objects. Zarr's own strings would make
+    # `results.where(results.done)` fail, and its variable-length bytes the reading of a single cell.
     about = {"long_name": "why the cell failed", "_Encoding": "utf-8"}
-    arrays[FAILURE] = create(FAILURE, dims, about, dtype=VariableLengthBytes(), **layout)
-    arrays[FAILURE][...] = np.full(shape, b"", object)
+    arrays[FAILURE] = create(FAILURE, dims, about, dtype=f"S{_REASON_BYTES}", **layout)
+    arrays[FAILURE][...] = b""
     return arrays
+
+
+def _encoded(reason: str) -> bytes:
+    """UTF-8 that fits the store, cut between characters."""
+    whole = reason.encode(errors="replace")
+    return (
+        whole if len(whole) <= _REASON_BYTES else whole[: _REASON_BYTES - 3].decode(errors="ignore").encode() + b"..."
+    )
 
 
 def _chunks(shape: tuple[int, ...], most_cells: int) -> tuple[int, ...]:

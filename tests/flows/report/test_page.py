@@ -38,7 +38,7 @@ class Page(HTMLParser):
 def undo(folder, cells, failure=""):
     """Leave some cells as a run does that has not reached them, or has failed on them."""
     group = zarr.open_group(folder / "results.zarr", mode="r+", zarr_format=2)
-    for name, blank in (dict.fromkeys(NUMBERS, np.nan) | {"done": False, "failure": failure}).items():
+    for name, blank in (dict.fromkeys(NUMBERS, np.nan) | {"done": False, "failure": failure.encode()}).items():
         array = group[name].with_config({"write_empty_chunks": True})
         values = array[...]
         values[cells] = blank

@@ -82,7 +82,7 @@ def run(
     from flows.summary import summary
     from storage.market.locations import redact
 
-    print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}")
+    print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}. Open report.html there.")
     try:
         finished.raise_failures()
     except CellsFailed as error:

@@ -40,6 +40,8 @@ def cautions(results: xr.Dataset, sizing: xr.Dataset) -> list[str]:
             f"The plan promises far more than the backtest earned{share(promises)}: it realised "
             f"at most {earned:.0%} of the planned value. Do not size on the plan."
         )
+    if (risky := (sizing.net_value > 0) & (sizing.net_value_low < 0)).any():
+        found.append(f"The profit may be luck{share(risky)}: the interval of the net value includes a loss.")
     if (lucky := sizing.best_days_share > 0.5).any():
         found.append(
             f"More than half of the realised value comes from the best {BEST_DAYS:.0%} of days{share(lucky)}. "

@@ -120,6 +120,12 @@ def test_the_interval_matches_the_standard_error_and_widens_when_days_come_in_sp
     assert spells.net_value_high - spells.net_value_low > 1.5 * width
 
 
+@pytest.mark.parametrize(("rho", "at_risk"), [(40.0, False), (86.0, True), (120.0, False)])
+def test_a_profit_whose_interval_includes_a_loss_is_warned_of(rho, at_risk):
+    # The mean day is known to about 10%. At 86 the margin is 8% of the value, and at 120 nothing pays.
+    assert warned(size(results(parabola, noise=2.0), rho), "may be luck") == at_risk
+
+
 def test_an_interval_that_leaves_the_grid_says_so():
     assert size(results(parabola, days=30, noise=2.0), 22.0).capacity_high == np.inf
 

@@ -81,8 +81,9 @@ def run(
 
     from flows.summary import summary
     from storage.market.locations import redact
+    from storage.schema import REPORT_NAME
 
-    print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}. Open report.html there.")
+    print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}. Open {REPORT_NAME} there.")
     try:
         finished.raise_failures()
     except CellsFailed as error:

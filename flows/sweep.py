@@ -8,6 +8,7 @@ from flows.steps import Steps
 from storage.locking import locked
 from storage.market.wording import counted, printable
 from storage.results import Folder, open_results
+from storage.schema import REPORT_NAME
 from storage.writer import Store, store_bytes
 from sweeps.cluster import Cluster, check_choice
 from sweeps.fan_out import fan_out
@@ -15,7 +16,6 @@ from sweeps.inputs import Inputs, load_inputs
 from sweeps.pipeline import Work
 from sweeps.sizing import size, study_cells
 
-REPORT_NAME = "report.html"
 _IN_MEMORY_BYTES = 2**28
 
 

@@ -2,6 +2,7 @@
 
 FORMAT_VERSION = 1
 STORE_NAME = "results.zarr"
+REPORT_NAME = "report.html"  # beside the store
 FORECAST_GROUP = "forecasts"
 
 # name: (units, meaning)

@@ -15,9 +15,9 @@ from flows.figures.chart import Chart
 from flows.figures.view import NothingToDraw, View
 from flows.report import facts
 from storage.results import Location, find_store, open_results
+from storage.schema import REPORT_NAME
 from sweeps.sizing import study_cells
 
-_NAME = "report.html"
 _SECTIONS: dict[str, list[Callable[[View], Figure]]] = {
     "Why this size": [figures.net_value, figures.value, figures.marginal_value, figures.capacity_by_cost],
     "What else changes the value": [figures.efficiency, figures.periodicity, figures.objectives],
@@ -46,7 +46,7 @@ def write_report(location: Location) -> str:
         data=facts.data(view.results),
         provenance=facts.provenance(view.results, stored.done.size),
     )
-    return write_file(find_store(location)[0], _NAME, page.encode(errors="backslashreplace"))
+    return write_file(find_store(location)[0], REPORT_NAME, page.encode(errors="backslashreplace"))
 
 
 def _pictures(view: View, drawings: list[Callable[[View], Figure]]) -> Iterator[_Picture]:

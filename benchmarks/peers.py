@@ -21,7 +21,7 @@ import cses
 from benchmarks.timing import best_seconds, paper_like
 from cses.kernels.arrays import Path as KnownPath
 from cses.kernels.hindsight import best_values
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 from tests.convex import Programme, programme
 
 ACCURACY = 1e-5

@@ -12,11 +12,12 @@ import numpy as np
 
 import cses
 from benchmarks.timing import best_seconds, paper_like
-from cses.backtest import evaluate
-from cses.period import Cell, Period
-from cses.synthetic import synthetic_market
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
+from cses.backtest.replay import evaluate
+from cses.model.synthetic import synthetic_market
 from sweeps import load_study
-from sweeps.inputs import load_inputs, make_forecasts
+from sweeps.study.inputs import load_inputs, make_forecasts
 
 
 def period_of(days: int) -> Period:

@@ -21,14 +21,14 @@ import psutil
 
 from benchmarks.timing import best_seconds
 from storage import open_results
-from storage.locking import locked
 from storage.market.wording import toml_value
-from storage.results import Folder
-from storage.schema import DIMENSIONS
-from storage.writer import Store
+from storage.results.lock import locked
+from storage.results.reader import Folder
+from storage.results.schema import DIMENSIONS
+from storage.results.writer import Store
 from sweeps import load_study
-from sweeps.batch import tabulate
-from sweeps.cluster import Cluster
+from sweeps.cluster.connection import Cluster
+from sweeps.grid.batch import tabulate
 
 
 def write_study(file: Path, changes: list[str], to: Path) -> None:

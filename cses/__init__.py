@@ -10,9 +10,9 @@ from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from cses.forecast.custom import Quantiles, SamplePaths
-    from cses.policy import Policy
-    from cses.problem import Battery, Community, Market, MarkovPrices, Outcomes, Problem
-    from cses.solution import Solution, solve
+    from cses.model.problem import Battery, Community, Market, MarkovPrices, Outcomes, Problem
+    from cses.operation.policy import Policy
+    from cses.solving.solution import Solution, solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,9 +34,9 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "forecast.custom": ["Quantiles", "SamplePaths"],
-        "policy": ["Policy"],
-        "problem": ["Battery", "Community", "Market", "MarkovPrices", "Outcomes", "Problem"],
-        "solution": ["Solution", "solve"],
+        "operation.policy": ["Policy"],
+        "model.problem": ["Battery", "Community", "Market", "MarkovPrices", "Outcomes", "Problem"],
+        "solving.solution": ["Solution", "solve"],
     },
 )
 

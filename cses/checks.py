@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cses.arrays import Floats
 from cses.errors import InputError
-from cses.kernels.arrays import Floats
 
 _WEIGHT_ROUNDING = 1e-3  # weights typed to three or four decimals
 

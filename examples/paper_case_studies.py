@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 import cses
 import flows
 import sweeps
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 
 CASES = {"price_taker": "Case 1: price taker", "arbitrage": "Case 2: arbitrage", "welfare": "Case 3: welfare"}
 BASE = {"capacity": 20.0, "efficiency": 0.9, "periodicity": 24.0, "initial_soc": 0.0, "objective": "welfare"}

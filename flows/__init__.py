@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from flows.job import CellsFailed
-    from flows.running import run
+    from flows.runs.job import CellsFailed
+    from flows.runs.launch import run
 
 __all__ = ["CellsFailed", "run"]
-__getattr__ = lazy_exports(__name__, {"job": ["CellsFailed"], "running": ["run"]})
+__getattr__ = lazy_exports(__name__, {"runs.job": ["CellsFailed"], "runs.launch": ["run"]})

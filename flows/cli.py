@@ -8,12 +8,12 @@ import typer
 
 import cses
 from cses.errors import InputError
-from flows.inspection import inspect
-from flows.plan_command import plan
-from flows.report_command import report
-from flows.signals import Stopped, stopped_by_signals
-from flows.size_command import size
-from flows.starter import init
+from flows.commands.init import init
+from flows.commands.inspect import inspect
+from flows.commands.plan import plan
+from flows.commands.report import report
+from flows.commands.size import size
+from flows.runs.signals import Stopped, stopped_by_signals
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -61,14 +61,14 @@ def run(
     Writes DIR/results.zarr and DIR/report.html. Run it again to finish an interrupted sweep, or
     after adding values to the study's axes: cells that are done are kept.
     """
-    from flows.job import CellsFailed, Job
-    from flows.running import execute
+    from flows.runs.job import CellsFailed, Job
+    from flows.runs.launch import execute
     from sweeps import example_study, load_study
 
     out = out or f"results/{study.stem if study else 'example'}"
     job = Job(load_study(study or example_study()), out, workers, scheduler, True, not no_prefect, overwrite)
     if dry_run:
-        from flows.dry_run import describe
+        from flows.runs.dry_run import describe
 
         return print(describe(job))
     try:
@@ -79,9 +79,9 @@ def run(
         print(f"\ncses: Stopped. The finished cells are kept: run it again {again}to go on.", file=sys.stderr)
         raise typer.Exit(stop.exit_status) from None
 
-    from flows.summary import summary
+    from flows.output.summary import summary
     from storage.market.locations import redact
-    from storage.schema import REPORT_NAME
+    from storage.results.schema import REPORT_NAME
 
     print(f"\n{summary(finished.sizing)}\n\nResults are in {redact(out)}. Open {REPORT_NAME} there.")
     try:
@@ -105,14 +105,14 @@ def serve(
     Each run with new data gets a dated folder in DIR. Give the study `period.last_days` to follow
     the latest files.
     """
-    from flows.job import Job
-    from flows.server import prefect_server
+    from flows.orchestration.server import prefect_server
+    from flows.runs.job import Job
     from sweeps import load_study
 
     job = Job(load_study(study), out or f"results/{study.stem}", workers, scheduler, True, True)
     try:
         with stopped_by_signals(), prefect_server(schedules=True) as server:
-            from flows import schedule
+            from flows.orchestration import schedule
 
             schedule.serve(server, study.absolute(), job, schedule.cron_schedule(cron, timezone))
     except Stopped:

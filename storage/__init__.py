@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from storage.results import open_results
-    from storage.runs import open_runs
+    from storage.results.reader import open_results
+    from storage.results.runs import open_runs
 
 __all__ = ["open_results", "open_runs"]
-__getattr__ = lazy_exports(__name__, {"results": ["open_results"], "runs": ["open_runs"]})
+__getattr__ = lazy_exports(__name__, {"results.reader": ["open_results"], "results.runs": ["open_runs"]})

@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

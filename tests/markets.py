@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from cses.period import Cell
-from cses.synthetic import synthetic_market
+from cses.backtest.cell import Cell
+from cses.model.synthetic import synthetic_market
 from sweeps import load_study
-from sweeps.inputs import load_inputs, make_forecasts
+from sweeps.study.inputs import load_inputs, make_forecasts
 
 CELL = Cell(10.0, 0.9, 24.0, 0.5, 2.0, "arbitrage", "analytical")
 

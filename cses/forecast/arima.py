@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter, lfiltic
 
+from cses.arrays import Floats
 from cses.forecast.common import (
     Origin,
     PriceForecasts,
@@ -17,8 +18,7 @@ from cses.forecast.common import (
     require_history,
     slots_ahead,
 )
-from cses.history import History
-from cses.kernels.arrays import Floats
+from cses.model.history import History
 
 DEFAULT_NODES = 11
 _DAYS_FITTED = 28

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cses.arrays import Floats, Integers
 from cses.forecast.common import daily_shape, recent
-from cses.history import History
-from cses.kernels.arrays import Floats, Integers
+from cses.model.history import History
 
 _RECENT_DAYS = 14
 _ALIKE_DAYS = 28  # searched for weekdays, or for weekend days

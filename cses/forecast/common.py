@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
+from cses.arrays import Floats, Integers
 from cses.errors import InputError
-from cses.history import History
-from cses.kernels.arrays import Floats, Integers
+from cses.model.history import History
 
 DAY_AHEAD_HOUR = 13  # local time from which the next day's day-ahead prices are known
 

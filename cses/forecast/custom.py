@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from cses import checks
 from cses.errors import InputError
 from cses.forecast.common import Origin, PriceForecasts, squash
-from cses.history import History
-from cses.problem import MarkovPrices, Outcomes
+from cses.model.history import History
+from cses.model.problem import MarkovPrices, Outcomes
 
 DEFAULT_NODES = 11
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from cses.arrays import Floats, Integers
 from cses.forecast.baseline import Baselines
 from cses.forecast.common import (
     Origin,
@@ -24,8 +25,7 @@ from cses.forecast.common import (
     slots_ahead,
     squash,
 )
-from cses.history import History
-from cses.kernels.arrays import Floats, Integers
+from cses.model.history import History
 
 DEFAULT_NODES = 25
 DAYS_NEEDED = 14

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cses.kernels.arrays import NO_TALLY, Floats, Integers, Path, Stages, Terms, Views
+from cses.arrays import Floats, Integers
+from cses.kernels.arrays import NO_TALLY, Path, Stages, Terms, Views
 from cses.kernels.curve import MARGINAL, Span, feasible, fit, make_grid, make_monotone, read_off, row_length
 from cses.kernels.jit import helper, kernel
 from cses.kernels.outcomes import COLUMNS, list_outcomes, per_state, pool_outcomes

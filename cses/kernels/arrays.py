@@ -2,11 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from cses.arrays import Floats, Integers
 
 PRICE_TAKER, ARBITRAGE, WELFARE = range(3)
 UNLIMITED = 1e100  # stands for infinity, and can be multiplied by zero

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cses.kernels.arrays import Floats, Integers
+from cses.arrays import Floats, Integers
 from cses.kernels.jit import kernel
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cses.kernels.arrays import UNLIMITED, Floats, Terms
+from cses.arrays import Floats
+from cses.kernels.arrays import UNLIMITED, Terms
 from cses.kernels.jit import helper, kernel
 from cses.kernels.simd import (
     LANES,

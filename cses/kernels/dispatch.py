@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cses.arrays import Floats, Integers
 from cses.kernels import analytical, standard
-from cses.kernels.arrays import Floats, Integers, Path, Terms
+from cses.kernels.arrays import Path, Terms
 from cses.kernels.jit import kernel
 
 CARRY_ON = -1.0  # in place of a level: start from where the last decision ended

@@ -7,7 +7,8 @@ A curve is a row of levels over a row of marginal values, which fall.
 
 import numpy as np
 
-from cses.kernels.arrays import Floats, Integers, Path, Terms
+from cses.arrays import Floats, Integers
+from cses.kernels.arrays import Path, Terms
 from cses.kernels.jit import helper, kernel
 from cses.kernels.reward import describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import first, spread

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cses.kernels.arrays import (
-    Floats,
-    Terms,
-)
+from cses.arrays import Floats
+from cses.kernels.arrays import Terms
 from cses.kernels.jit import helper, kernel
 
 ROUNDING = 1e-7  # steps

@@ -3,14 +3,8 @@
 import math
 from typing import NamedTuple
 
-from cses.kernels.arrays import (
-    PRICE_TAKER,
-    TALLY_FIXED_POWER,
-    UNLIMITED,
-    WELFARE,
-    Floats,
-    Terms,
-)
+from cses.arrays import Floats
+from cses.kernels.arrays import PRICE_TAKER, TALLY_FIXED_POWER, UNLIMITED, WELFARE, Terms
 from cses.kernels.jit import helper
 from cses.kernels.ladder import ROUNDING, Ladder, interpolate
 from cses.kernels.settlement import demand, energy_sold, gains

@@ -1,6 +1,7 @@
 """The table of one stage's outcomes that the analytical method walks through."""
 
-from cses.kernels.arrays import NO_TALLY, WELFARE, Floats, Integers, Stages, Terms
+from cses.arrays import Floats, Integers
+from cses.kernels.arrays import NO_TALLY, WELFARE, Stages, Terms
 from cses.kernels.curve import MARGINAL, Grid, Span
 from cses.kernels.jit import helper
 from cses.kernels.reward import Outcome, describe, is_kinked

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cses.kernels.arrays import Floats, Path, Terms
+from cses.arrays import Floats
+from cses.kernels.arrays import Path, Terms
 from cses.kernels.jit import helper, kernel
 
 SOLD, PRICE_AFTER, ARBITRAGE_GAIN, CONSUMER_GAIN, RENEWABLE_GAIN = range(5)  # rows that `settle` returns

@@ -10,18 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cses.kernels.arrays import (
-    NO_TALLY,
-    TALLY_FIXED_POWER,
-    UNLIMITED,
-    WELFARE,
-    Floats,
-    Integers,
-    Path,
-    Stages,
-    Terms,
-    Views,
-)
+from cses.arrays import Floats, Integers
+from cses.kernels.arrays import NO_TALLY, TALLY_FIXED_POWER, UNLIMITED, WELFARE, Path, Stages, Terms, Views
 from cses.kernels.jit import helper, kernel
 from cses.kernels.ladder import ROUNDING, Ladder, interpolate, make_ladder, reach, rung
 from cses.kernels.offers import Offer, may_discharge, reward_of, tally_move

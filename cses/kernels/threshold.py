@@ -9,7 +9,8 @@ Each block makes two passes over the outcomes, since one long pass would wait on
 
 from typing import NamedTuple
 
-from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, TALLY_FIXED_POWER, UNLIMITED, Floats, Integers, Terms
+from cses.arrays import Floats, Integers
+from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, TALLY_FIXED_POWER, UNLIMITED, Terms
 from cses.kernels.curve import (
     GAIN,
     IMPACT,

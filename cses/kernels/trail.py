@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cses.kernels.arrays import Floats, Stages
+from cses.arrays import Floats
+from cses.kernels.arrays import Stages
 from cses.kernels.curve import GAIN, IMPACT, MARGINAL, VALUE, Grid, Span
 from cses.kernels.jit import helper
 

@@ -10,10 +10,10 @@ from scipy.interpolate import CubicHermiteSpline
 
 from flows.figures.chart import BLUE, GREY, INK, LINES, chart, label_axes, legend
 from flows.figures.view import NothingToDraw, View
-from flows.summary import amount, combination_text
-from sweeps.finance import DAYS_PER_YEAR, costs_of
-from sweeps.optimum import BELOW_GRID, BEYOND_GRID, INTERIOR, curves_through
-from sweeps.sizing import CONFIDENCE, investment_of, size
+from flows.output.summary import amount, combination_text
+from sweeps.sizing.finance import DAYS_PER_YEAR, costs_of
+from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, INTERIOR, curves_through
+from sweeps.sizing.size import CONFIDENCE, investment_of, size
 
 _CAPACITY = "Capacity (MWh)"
 _KINDS = {"realized_value": "Realised", "value": "Planned", "hindsight_value": "With hindsight"}

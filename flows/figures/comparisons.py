@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cses.solver import METHODS
+from cses.solving.solver import METHODS
 from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, ORANGE, chart, label_axes, legend, short
 from flows.figures.view import NothingToDraw, View
-from flows.summary import amount
-from sweeps.finance import DAYS_PER_YEAR
+from flows.output.summary import amount
+from sweeps.sizing.finance import DAYS_PER_YEAR
 
 _AXES = {
     "capacity": "Capacity (MWh)",

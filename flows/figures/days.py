@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cses.backtest.cell import Cell
 from cses.errors import InputError
-from cses.period import Cell
 from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, ORANGE, chart, label_axes, legend
 from flows.figures.replay import replay
 from flows.figures.view import NothingToDraw, View
-from flows.summary import amount
+from flows.output.summary import amount
 from storage.market.wording import counted
 from storage.market.zones import parse_zone
-from storage.schema import DAILY
+from storage.results.variables import DAILY
 
 _FEW = 0.05  # of the days
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from flows.figures.chart import LINES, chart, label_axes, legend
 from flows.figures.view import View
-from flows.summary import amount
+from flows.output.summary import amount
 from storage.market.zones import parse_zone
 
 

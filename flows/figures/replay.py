@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
 from cses.kernels.arrays import Path
-from cses.period import Cell, Period
-from cses.policy import Policy, dispatch_table
+from cses.operation.policy import Policy, dispatch_table
 from flows.figures.view import NothingToDraw
 
 _RUN_IN_HOURS = 24

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cses.backtest.period import Period
 from cses.errors import InputError
-from cses.period import Period
-from flows.summary import combination_text, is_synthetic, ranked
-from storage.forecasts import dataset_period, open_forecasts
+from flows.output.summary import combination_text, is_synthetic, ranked
 from storage.market.wording import printable
-from storage.schema import DIMENSIONS
-from sweeps.sizing import size
+from storage.results.forecasts import dataset_period, open_forecasts
+from storage.results.schema import DIMENSIONS
+from sweeps.sizing.size import size
 
 
 class NothingToDraw(InputError):

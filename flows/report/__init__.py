@@ -10,13 +10,13 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from flows import figures
-from flows.export import write_file
 from flows.figures.chart import Chart
 from flows.figures.view import NothingToDraw, View
+from flows.output.files import write_file
 from flows.report import facts
-from storage.results import Location, find_store, open_results
-from storage.schema import REPORT_NAME
-from sweeps.sizing import study_cells
+from storage.results.reader import Location, find_store, open_results
+from storage.results.schema import REPORT_NAME
+from sweeps.sizing.size import study_cells
 
 _SECTIONS: dict[str, list[Callable[[View], Figure]]] = {
     "Why this size": [figures.net_value, figures.value, figures.marginal_value, figures.capacity_by_cost],

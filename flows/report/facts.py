@@ -10,13 +10,13 @@ import xarray as xr
 
 import cses
 from flows.figures.view import NothingToDraw, View
-from flows.summary import amount, answer, capacity_text, display_table, interval_text, payback_text
+from flows.output.summary import amount, answer, capacity_text, display_table, interval_text, payback_text
 from storage.market.wording import counted
 from storage.market.zones import parse_zone
-from storage.schema import DIMENSIONS
-from sweeps.optimum import INTERIOR
-from sweeps.sizing import CONFIDENCE, NO_COST
-from sweeps.study import Study
+from storage.results.schema import DIMENSIONS
+from sweeps.sizing.optimum import INTERIOR
+from sweeps.sizing.size import CONFIDENCE, NO_COST
+from sweeps.study.schema import Study
 
 Rows = list[tuple[str, ...]]
 _MOST_ROWS, _MOST_LISTED, _MOST_REASONS = 10, 12, 5

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from cses.history import History
+from cses.model.history import History
 from storage.market.alignment import resample, same_calendar_time
 from storage.market.clock_changes import Seconds, as_index, shown
 from storage.market.contents import Contents, read_contents

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import flows
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 from storage import open_results
 
 MARKET = synthetic_market(days=30, step_minutes=60)

@@ -6,8 +6,8 @@ import pytest
 
 import sweeps
 from cses import InputError
-from flows.export import csv_bytes
-from flows.size_command import size
+from flows.commands.size import size
+from flows.output.files import csv_bytes
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1+A1", "@SUM(A1)", "\t=1", "\r=1", "  =1", '=A1,"x"\n=B1'])

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import sweeps
 from cses import InputError
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 from flows import figures
 from storage import open_results
-from storage.forecasts import open_forecasts
+from storage.results.forecasts import open_forecasts
 
 ONE = {
     "efficiency": 0.9,

@@ -10,10 +10,10 @@ import zarr
 import sweeps
 from cses import InputError
 from flows import figures
+from flows.output.summary import amount
 from flows.report import write_report
-from flows.summary import amount
 from storage import open_results
-from storage.schema import NUMBERS
+from storage.results.variables import NUMBERS
 
 MARKUP = '<script src="x.js"></script> & {{ 1 + 1 }} $\\frac$'
 

@@ -1,7 +1,7 @@
 import pytest
 
 import flows
-from sweeps import batch
+from sweeps.grid import batch
 from tests.fixtures import faulty_worker
 from tests.fixtures.processes import Processes
 from tests.fixtures.stores import rewrite

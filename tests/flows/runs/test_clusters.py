@@ -84,7 +84,7 @@ def test_unfit_workers_no_workers_and_no_scheduler_are_each_named(site, study_fi
                 run()
             assert not (tmp_path / "out").exists()
             with monkeypatch.context() as joins_late:
-                joins_late.setattr("sweeps.cluster.check_workers", lambda client: None)
+                joins_late.setattr("sweeps.cluster.connection.check_workers", lambda client: None)
                 with pytest.raises(InputError, match=f"A Dask worker.*{cause}"):
                     flows.run(study_file, tmp_path / "late", scheduler=site.address, quiet=True)
             assert cells_done(tmp_path / "late") == 0
@@ -94,7 +94,7 @@ def test_unfit_workers_no_workers_and_no_scheduler_are_each_named(site, study_fi
     with patience, pytest.raises(ConnectionError, match="no workers for 1 s"):
         run()
     site.scheduler.close()
-    monkeypatch.setattr("sweeps.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("sweeps.cluster.connection._CONNECT_SECONDS", 1)
     with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {site.address}"):
         run()
 
@@ -145,7 +145,7 @@ def test_the_cluster_of_a_python_run_listens_on_loopback_and_then_not_at_all(stu
         return {one.laddr for one in psutil.Process().net_connections() if one.status == psutil.CONN_LISTEN}
 
     before, during = listening(), set()
-    monkeypatch.setattr("storage.writer.Store._confirm", lambda store: during.update(listening() - before))
+    monkeypatch.setattr("storage.results.writer.Store._confirm", lambda store: during.update(listening() - before))
     flows.run(study_file, tmp_path / "out", quiet=True)
     assert {address.ip for address in during} == {"127.0.0.1"}
     assert listening() <= before

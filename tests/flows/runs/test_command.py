@@ -11,7 +11,7 @@ import time
 import pytest
 
 import flows
-from flows.steps import progress_lines
+from flows.runs.steps import progress_lines
 from tests.fixtures.processes import CSES
 from tests.fixtures.stores import assert_same_results, cells_done, files_of, plain, rewrite
 

@@ -13,8 +13,8 @@ import flows
 import storage
 import sweeps
 from cses.errors import InputError
-from storage.locking import locked
-from storage.results import Folder
+from storage.results.lock import locked
+from storage.results.reader import Folder
 from tests.fixtures.processes import Processes, free_port
 from tests.fixtures.stores import assert_same_results, plain, study_keys
 
@@ -66,7 +66,7 @@ def test_a_store_on_s3_grows_through_a_broken_swap(bucket, study_file, tmp_path,
 
 
 def test_refusals_on_s3(bucket, study_file, monkeypatch):
-    monkeypatch.setattr("storage.locking._RENEW_SECONDS", 0.2)
+    monkeypatch.setattr("storage.results.lock._RENEW_SECONDS", 0.2)
     with locked(Folder(f"{bucket}/busy")), pytest.raises(InputError, match="Another run is writing"):
         flows.run(study_file, f"{bucket}/busy")
     theirs = Folder(f"{bucket}/theirs")

@@ -15,7 +15,7 @@ import pytest
 import flows
 import storage
 import sweeps
-from cses.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_market
 from tests.fixtures.processes import CSES, Processes, free_port, wait_until
 from tests.fixtures.stores import assert_same_results, cells_done, plain, rewrite
 
@@ -68,7 +68,7 @@ def test_a_sweep_finishes_though_its_server_dies(start, wide_study, tmp_path, fa
     line = ["run", wide_study, "--out", "out", "--workers", 1]
     driver = start(*CSES, *line, **faulty, CELL_SECONDS=0.1, PREFECT_CLIENT_MAX_RETRIES=0)
     driver.until(lambda: cells_done(tmp_path / "out"))
-    next(process for process in driver.family if "flows.companion" in process.cmdline()).kill()
+    next(process for process in driver.family if "flows.orchestration.companion" in process.cmdline()).kill()
     driver.until(lambda: "Results are in" in driver.output)  # Prefect then delays the exit to retry its events
     assert "Prefect could not record the end of this run" in driver.output
     assert "Traceback" not in driver.output
@@ -184,7 +184,7 @@ def test_a_notebook_run_is_named_logged_retried_and_has_its_table(api, script, s
     study_file.write_text(f"name = {json.dumps(HOSTILE_NAME)}\n{study_file.read_text()}")
     driver = script("""
         import asyncio, flows
-        from storage.writer import Store
+        from storage.results.writer import Store
 
         write, faults = Store.write, [ConnectionError("the share is away")]
 
@@ -275,7 +275,8 @@ def test_no_way_of_ending_leaves_a_run_running(api, start, wide_study, tmp_path,
 def test_serving_ends_if_the_server_schedules_nothing_and_pauses_its_deployment(api, script, study_file):
     serving = script("""
         import datetime, sys, uuid, prefect
-        from flows import cli, schedule
+        from flows import cli
+        from flows.orchestration import schedule
 
         distant = schedule.cron_schedule(f"0 0 1 {(datetime.date.today().month + 5) % 12 + 1} *", "UTC")
         queue = schedule._Queue(None, prefect.get_client(sync_client=True), uuid.uuid4(), distant, print)

@@ -15,9 +15,9 @@ import flows
 import storage
 import sweeps
 from cses.errors import InputError
-from storage.locking import locked
-from storage.results import Folder
-from sweeps import batch
+from storage.results.lock import locked
+from storage.results.reader import Folder
+from sweeps.grid import batch
 from tests.fixtures.stores import assert_same_results, files_of, plain, study_keys
 
 
@@ -113,7 +113,7 @@ def test_other_settings_or_numerics_are_refused_by_name_until_overwritten(run, o
         run(market={"slope": 3.0})
     steeper = run(options={"overwrite": True}, market={"slope": 3.0})
     assert (steeper.value < first.value).all()  # and so `first` has not followed the folder
-    monkeypatch.setattr("sweeps.inputs.NUMERICS_VERSION", -1)
+    monkeypatch.setattr("sweeps.study.inputs.NUMERICS_VERSION", -1)
     with pytest.raises(InputError, match=r"numerics version was \d+, and is now -1"):
         run(market={"slope": 3.0})
 
@@ -178,7 +178,7 @@ def test_an_interrupted_run_does_not_leave_the_last_report(run, out, monkeypatch
 
     run()
     (out / "report.html").write_text("of the old slope")
-    monkeypatch.setattr("flows.sweep.fan_out", interrupt)
+    monkeypatch.setattr("flows.runs.sweep.fan_out", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run(options={"overwrite": True}, market={"slope": 3.0})
     assert [path.name for path in out.iterdir()] == ["results.zarr"]
@@ -219,7 +219,7 @@ def test_a_second_run_is_refused(run, out):
 
 def test_the_limit_counts_the_values_already_stored(run, monkeypatch):
     run()
-    monkeypatch.setattr("sweeps.pipeline.MOST_CELLS", 6)
+    monkeypatch.setattr("sweeps.grid.work.MOST_CELLS", 6)
     with pytest.raises(InputError, match="would have 7 cells, and the limit is 6"):
         run(sweep={"capacity": [1, 2]})
 

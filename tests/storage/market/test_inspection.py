@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from cses.errors import InputError
-from flows.inspection import inspect, price_block
+from flows.commands.inspect import inspect, price_block
 from storage.market import Source, load_history, read_series
 
 ROWS = [

@@ -64,6 +64,6 @@ def test_every_key_is_described_and_in_the_manual():
 
 
 def test_the_keys_and_the_command_import_nothing_heavy():
-    code = "import sys, flows.inspection; from storage.market import Source; print(*sys.modules)"
+    code = "import sys, flows.commands.inspect; from storage.market import Source; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert not {"numpy", "pandas", "pyarrow", "fsspec"} & set(loaded.stdout.split())

@@ -1,0 +1,252 @@
+"""A solved window's policy: the paper's lookup table, read at any point."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cses import checks
+from cses.arrays import Floats, Integers
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
+from cses.backtest.replay import choose_solver
+from cses.errors import InputError
+from cses.forecast.common import between
+from cses.kernels import curve, ladder
+from cses.kernels.arrays import Path, Terms, Views
+from cses.kernels.dispatch import CARRY_ON
+from cses.kernels.settlement import SOLD, settle
+from cses.model.problem import Problem, price_impact
+from cses.solving.solver import Solver
+
+# Given stages and prices: the Markov states that each price stands between, and their weights.
+Locate = Callable[[Integers, Floats], tuple[Integers, Floats]]
+# Given stages, prices and perhaps slopes: k in currency/MWh per MW.
+Impact = Callable[[Integers, Floats, Floats | None], Floats]
+
+CASES = "1 discharge all it can, 2 charge all it can, 3 discharge part, 4 charge part, 5 rest"
+_UNITS = {
+    "level": "MWh",
+    "next_level": "MWh",
+    "sold": "MWh",
+    "price": "currency/MWh",
+    "ex_post_price": "currency/MWh",
+    "renewable": "MW",
+    "arbitrage": "currency",
+    "consumer_surplus": "currency",
+    "renewable_surplus": "currency",
+}
+
+
+def _with_units(dataset: xr.Dataset) -> xr.Dataset:
+    for name in _UNITS.keys() & dataset.variables.keys():
+        dataset[name].attrs["units"] = _UNITS[name]
+    return dataset
+
+
+def dispatch_table(terms: Terms, held: Floats, path: Path, dims: tuple[str, ...], shape: tuple[int, ...]) -> xr.Dataset:
+    """Levels before and after each decision, settled along the path."""
+    names = ("level", "next_level", "price", "renewable", "sold", "ex_post_price", "arbitrage")
+    rows = (*held, path.price, path.output, *settle(terms, held[0] - held[1], path))
+    columns = zip((*names, "consumer_surplus", "renewable_surplus"), rows, strict=True)
+    return _with_units(xr.Dataset({name: (dims, row.reshape(shape)) for name, row in columns}))
+
+
+class Policy:
+    """The optimal action in each stage of one window. Stages count from zero.
+
+    Energy is in MWh, and `sold` is negative when charging. A price between Markov nodes blends
+    their value curves, and a price beyond them is acted on as it is.
+    """
+
+    def __init__(
+        self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact, as_swept: bool = False
+    ) -> None:
+        self._solver, self._capacity, self._locate, self._impact = solver, capacity, locate, impact
+        self._begin, self._valued, self._horizon = map(int, window)
+        stages, self._states = solver.stages.state_weight.shape
+        every = np.tile(np.arange(self._states)[:, None], (stages, 1, 1))
+        # A sweep rounds its curves in order to share them, and a cell's policy must be the one that it ran.
+        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)), shared=as_swept)
+        solver.backward(window[None], keep=kept)
+        self._curves = kept.curves
+
+    @classmethod
+    def of_problem(cls, problem: Problem, solver: Solver) -> "Policy":
+        """A problem knows slopes at its nodes only, so another price takes the nearest node's."""
+        count = len(solver.stages.price)
+        prices, impacts = solver.stages.price.reshape(count, -1), solver.stages.impact.reshape(count, -1)
+
+        order, ranked = np.argsort(prices, axis=1, kind="stable"), np.sort(prices, axis=1)
+
+        def locate(stage: Integers, price: Floats) -> tuple[Integers, Floats]:
+            if solver.stages.price.shape[1] == 1:
+                return np.zeros((len(stage), 1), np.int64), np.ones((len(stage), 1))
+            pair, weights = between(ranked[stage], price)
+            return order[stage[:, None], pair], weights
+
+        def impact(stage: Integers, price: Floats, slope: Floats | None) -> Floats:
+            if slope is not None:
+                return price_impact(slope, problem.market.demand_elasticity, problem.community.elasticity)
+            return impacts[stage, np.abs(prices[stage] - price[:, None]).argmin(axis=1)]
+
+        return cls(solver, np.array([0, count, count]), problem.battery.capacity, locate, impact)
+
+    @classmethod
+    def of_window(cls, period: Period, cell: Cell, index: int) -> "Policy":
+        """The policy of one window of a study, which knows the slope at any price."""
+        windows = period.windows(cell.periodicity)
+        if not 0 <= index < len(windows):
+            raise InputError(f"window must be from 0 to {len(windows) - 1}, not {index}")
+        group, rules = period.group(windows[index : index + 1]), period.rules
+        first_row = period.origin_row[np.searchsorted(period.origin, group.start)]
+        solver = replace(choose_solver(period, cell, period.group(windows[:1])), stages=group.stages)
+
+        def locate(stage: Integers, price: Floats) -> tuple[Integers, Floats]:
+            return period.prices.locate(first_row + stage, price)
+
+        def impact(stage: Integers, price: Floats, slope: Floats | None) -> Floats:
+            return (
+                rules.impact(price) if slope is None else price_impact(slope, rules.demand_elasticity, rules.elasticity)
+            )
+
+        return cls(solver, group.windows[0], cell.capacity, locate, impact, as_swept=True)
+
+    def _decide(
+        self,
+        stage: ArrayLike,
+        level: Floats,
+        price: ArrayLike,
+        renewable: ArrayLike | None,
+        slope: ArrayLike | None,
+    ) -> tuple[Floats, Path, tuple[int, ...]]:
+        given = [checks.array("stage", stage), level, checks.array("price", price)]
+        given.append(checks.array("renewable", 0.0 if renewable is None else renewable))
+        given.append(checks.array("slope", 0.0 if slope is None else slope, signed=False))
+        try:
+            shape = np.broadcast_shapes(*(values.shape for values in given))
+        except ValueError as error:
+            shapes = ", ".join(str(values.shape) for values in given)
+            raise InputError(f"stage, level, price, renewable and slope have shapes that differ: {shapes}") from error
+        at, level, price, output, slopes = (np.broadcast_to(values, shape).flatten() for values in given)
+        index = at.astype(np.int64)
+        if ((index != at) | (index < 0) | (index >= self._valued)).any():
+            raise InputError(f"stage must be a whole number from 0 to {self._valued - 1}")
+        stages, rows = self._solver.stages, self._begin + index
+        if renewable is None:
+            output = (stages.output[rows] * stages.output_weight[rows]).sum(axis=1)
+        path = Path(
+            price,
+            self._impact(index, price, None if slope is None else slopes),
+            output,
+            stages.max_load[rows],
+        )
+        states, weights = self._locate(index, price)
+        curves = np.ascontiguousarray(index[:, None] * self._states + states)
+        held = self._solver.dispatch(self._curves, curves, weights, self._horizon - 1 - index, level, path)
+        return np.minimum(held, self._capacity), path, shape
+
+    def _levels(self, level: ArrayLike) -> Floats:
+        levels = checks.array("level", level)
+        if (np.abs(levels - self._capacity / 2) > self._capacity * (0.5 + 1e-9)).any():
+            raise InputError(f"level must be from 0 to the capacity, {self._capacity:g} MWh")
+        return np.clip(levels, 0, self._capacity)
+
+    def action(
+        self,
+        stage: ArrayLike,
+        level: ArrayLike,
+        price: ArrayLike,
+        renewable: ArrayLike | None = None,
+        slope: ArrayLike | None = None,
+    ) -> Floats:
+        """The MWh to sell. The arguments broadcast; output defaults to its forecast mean."""
+        held, path, shape = self._decide(stage, self._levels(level), price, renewable, slope)
+        return settle(self._solver.terms, held[0] - held[1], path)[SOLD].reshape(shape)[()]
+
+    def table(
+        self,
+        price: ArrayLike | None = None,
+        level: ArrayLike | None = None,
+        renewable: ArrayLike | None = None,
+        stage: ArrayLike | None = None,
+    ) -> xr.Dataset:
+        """`sold`, `next_level` and Theorem 1's `case`, by stage × level × price × renewable.
+
+        By default: all stages, 11 levels, 21 quantiles of the price nodes, and the output's range.
+        """
+        stages, rows = self._solver.stages, slice(self._begin, self._begin + self._valued)
+        if price is None:
+            price = np.unique(np.quantile(stages.price[rows], np.linspace(0, 1, 21)))
+        if renewable is None:
+            renewable = np.unique(np.quantile(stages.output[rows], [0, 0.5, 1]))
+        axes = {
+            "stage": np.ravel(np.arange(self._valued) if stage is None else stage),
+            "level": self._levels(np.unique(np.linspace(0, self._capacity, 11)) if level is None else level).ravel(),
+            "price": np.ravel(price),
+            "renewable": np.ravel(renewable),
+        }
+        at, levels, prices, outputs = np.meshgrid(*axes.values(), indexing="ij", sparse=True)
+        held, path, shape = self._decide(at, levels, prices, outputs, None)
+        terms, (before, after) = self._solver.terms, held.reshape(2, *shape)
+        (rise, fall), near = terms.largest_moves, 1e-9 * terms.capacity
+        down, up = after < before - near, after > before + near
+        emptied, filled = (
+            after < np.maximum(before - fall, 0) + near,
+            after > np.minimum(before + rise, terms.capacity) - near,
+        )
+        variables = {
+            "sold": (tuple(axes), settle(terms, held[0] - held[1], path)[SOLD].reshape(shape)),
+            "next_level": (tuple(axes), after),
+            "case": (
+                tuple(axes),
+                np.select([down & emptied, up & filled, down, up], [1, 2, 3, 4], 5),
+                {"meaning": CASES},
+            ),
+        }
+        return _with_units(xr.Dataset(variables, axes))
+
+    @property
+    def marginal_value(self) -> xr.DataArray:
+        """g by stage × state × level: what one more MWh left after the stage is expected to earn.
+
+        It is NaN at levels from which the end cannot be reached. Independent prices have one state.
+        """
+        terms, n_soc = self._solver.terms, int(self._solver.n_soc)
+        levels = np.linspace(0, terms.capacity, n_soc + 1)
+        marginal = np.empty((self._valued, self._states, n_soc + 1))
+        read = ladder.marginal_values if self._solver.method == "standard" else curve.marginal_values
+        for stage in range(self._valued):
+            marginal[stage] = read(self._curves[stage], terms, n_soc, self._horizon - 1 - stage, levels)
+        (rise, fall), left = terms.largest_moves, self._horizon - 1 - np.arange(self._valued)[:, None, None]
+        above_end, near = levels - terms.final_soc * terms.capacity, 1e-9 * terms.capacity
+        lost = (above_end < -left * rise - near) | (terms.ends_equal & (above_end > left * fall + near))
+        coords = {"stage": np.arange(self._valued), "state": np.arange(self._states)}
+        return xr.DataArray(
+            np.where(lost, np.nan, marginal),
+            {**coords, "level": ("level", np.minimum(levels, self._capacity), {"units": "MWh"})},
+            ("stage", "state", "level"),
+            name="marginal_value",
+            attrs={"units": "currency/MWh"},
+        )
+
+    def simulate(
+        self, price: ArrayLike, renewable: ArrayLike | None = None, slope: ArrayLike | None = None
+    ) -> xr.Dataset:
+        """Run the policy from the initial level, along one path or along paths × stages.
+
+        Args:
+            price: ex-ante prices in currency/MWh.
+            renewable: output in MW; by default its forecast mean.
+            slope: h in currency/MWh per MW; by default the one that belongs to each price.
+        """
+        prices = checks.array("price", price)
+        if prices.ndim not in (1, 2) or prices.shape[-1] != self._valued:
+            raise InputError(f"price has shape {prices.shape}, but a path has {self._valued} stages")
+        levels = np.full(self._valued, CARRY_ON)
+        levels[0] = self._solver.terms.initial_soc * self._capacity
+        held, path, shape = self._decide(np.arange(self._valued), levels, prices, renewable, slope)
+        table = dispatch_table(self._solver.terms, held, path, ("path", "stage")[-len(shape) :], shape)
+        return table.assign_coords(stage=np.arange(self._valued))

@@ -1,0 +1,1 @@
+"""Running either method on a problem, at a resolution that is fine enough."""

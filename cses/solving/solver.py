@@ -1,0 +1,174 @@
+"""Running either method's kernels on a set of windows, at a resolution that is fine enough."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cses import checks
+from cses.arrays import Floats, Integers
+from cses.errors import InputError
+from cses.kernels import analytical, standard
+from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, WELFARE, Path, Stages, Terms, Views
+from cses.kernels.curve import row_length
+from cses.kernels.dispatch import dispatch
+from cses.kernels.trail import SPACING, Trail, new_trail
+
+Method = Literal["analytical", "standard"]
+METHODS: tuple[str, ...] = get_args(Method)
+
+# Raised whenever a change to the forecasts or the solvers changes a study's numbers.
+NUMERICS_VERSION = 1
+
+_FIRST_N = 28  # four full vectors of levels, with the quarter levels on the grid
+_AGREEMENT = 5e-4
+_MOST_DOUBLINGS = 9
+_CHEAP = 300_000  # levels × outcomes × stages that take about a millisecond
+
+
+class Expected(NamedTuple):
+    """A policy's expected totals, in currency."""
+
+    value: float
+    arbitrage: float
+    welfare: float
+    scaled_marginal: float  # U'(C) per MWh, where power grows with capacity
+
+
+class Workspace(NamedTuple):
+    """Where a backward pass leaves the value curves that `views` asks for."""
+
+    views: Views
+    curves: Floats
+    trail: Trail
+
+
+_NOTHING = Workspace(
+    Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0))), np.zeros((0, 0, 0, 0)), new_trail(0, 0, 0)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """One battery, method and resolution, on the stages of a forecast."""
+
+    stages: Stages
+    terms: Terms
+    method: str
+    n_soc: int
+    converged: bool = True  # false if refinement gave up
+
+    def __post_init__(self) -> None:
+        checks.choice("method", self.method, METHODS)
+        if isinstance(self.n_soc, bool) or not isinstance(self.n_soc, Integral) or self.n_soc < 1:
+            raise InputError(f"n_soc must be a whole number of at least 1, not {self.n_soc!r}")
+        checks.fits_in_memory(f"n_soc = {self.n_soc}", 128.0 * self.stages.price.shape[1] * self.n_soc)
+
+    @property
+    def _row_length(self) -> int:
+        return int(row_length.py_func(int(self.n_soc)))  # type: ignore[attr-defined]
+
+    @property
+    def stage_bytes(self) -> int:
+        """What `workspace` takes for each valued stage, with one view."""
+        return 8 * self._row_length * (2 + 4 * self.stages.price.shape[1] // SPACING)
+
+    def workspace(self, windows: Integers, views: Views, shared: bool = False) -> Workspace:
+        """Room for the value curves. If `shared`, it may pass between solvers that differ in their end level alone."""
+        shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self._row_length)
+        checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
+        marks = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self.method == "analytical" else 0
+        return Workspace(views, np.empty(shape), new_trail(marks, self.stages.price.shape[1], shape[-1]))
+
+    def backward(self, windows: Integers, tally: int = NO_TALLY, keep: Workspace = _NOTHING) -> Floats:
+        """Each window's value and two tallies."""
+        problem = (self.stages, windows, self.terms, int(self.n_soc), tally)
+        if self.method == "standard":
+            return standard.backward(*problem, keep.views, keep.curves)
+        return analytical.backward(*problem, *keep)
+
+    def dispatch(
+        self,
+        curves: Floats,
+        rows: Integers,
+        weights: Floats,
+        stages_left: Integers,
+        levels: Floats,
+        path: Path,
+    ) -> Floats:
+        """The MWh held before and after each decision. `rows` count through stages, then views."""
+        flat, n_soc = curves.reshape(-1, *curves.shape[2:]), int(self.n_soc)
+        return dispatch(flat, rows, weights, stages_left, levels, path, self.terms, n_soc, self.method == "standard")
+
+    def expected(self, totals: Floats) -> Expected:
+        """Make the value and the two tallies into the figures that they stand for."""
+        value, welfare, term = map(float, totals)
+        if self.terms.objective == PRICE_TAKER:
+            return Expected(value, value - term, welfare, value / self.terms.capacity)
+        arbitrage = value - welfare if self.terms.objective == WELFARE else value
+        return Expected(value, arbitrage, welfare, (value - term) / self.terms.capacity)
+
+
+def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, thorough: bool) -> Solver:
+    """About double N until that leaves the windows' value nearly unchanged.
+
+    One short problem can agree by chance, so `thorough` starts finer and asks for two agreements in a row.
+    """
+    n_soc = _first_resolution(stages, terms, method, windows)
+    if thorough:
+        n_soc = max(n_soc, _FIRST_N * min(16, _CHEAP // (stages.price.size * stages.output.shape[1] * _FIRST_N)))
+    solver = Solver(stages, terms, method, n_soc)
+    value, agreed = solver.backward(windows)[:, 0].sum(), 0
+    # Without a floor, a value of zero would have to agree in its rounding errors.
+    floor = 1e-9 * terms.capacity * float(np.abs(stages.price[windows[0, 0]]).max())
+    for _ in range(_MOST_DOUBLINGS):
+        # Nested grids would miss a kink by the same distance, and so agree on a wrong value.
+        coarser, before, solver = solver, value, replace(solver, n_soc=2 * solver.n_soc - 4)
+        value = solver.backward(windows)[:, 0].sum()
+        agreed = agreed + 1 if abs(value - before) <= _AGREEMENT * abs(value) + floor else 0
+        if agreed > thorough:
+            settled = not thorough and method == "analytical" and abs(value - before) < _AGREEMENT / 2 * abs(value)
+            return coarser if settled else solver
+    return replace(solver, converged=agreed > 0)
+
+
+def _first_resolution(stages: Stages, terms: Terms, method: str, windows: Integers) -> int:
+    """An N at which a typical move spans a cell."""
+    move = min((move for move in terms.largest_moves if move > 0), default=terms.capacity)
+    if method == "standard" and terms.objective != PRICE_TAKER:
+        # Enumeration cannot trade less than a cell, so it must also see how price impact limits a trade.
+        rows = slice(windows[0, 0], windows[0, 0] + windows[0, 2])
+        weights = stages.price_weight[rows] * stages.state_weight[rows, :, None]
+        spread = np.average(
+            np.abs(stages.price[rows] - np.average(stages.price[rows], weights=weights)), weights=weights
+        )
+        impact = np.average(stages.impact[rows], weights=weights)
+        if spread > 1e-9 and impact > 0:
+            move = min(move, max(spread * terms.stage_hours / (2 * impact), terms.capacity / 2000))
+    return _FIRST_N * math.ceil(terms.capacity / move / _FIRST_N)
+
+
+def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDArray[np.bool_]:
+    """For each window, whether the end level can force a discharge that an outcome bars."""
+    forced = np.zeros(len(windows), dtype=bool)
+    if not terms.ends_equal:
+        return forced
+    rise, fall = terms.largest_moves
+    for w, (begin, _, horizon) in enumerate(windows):
+        stage = np.arange(horizon)
+        highest = np.minimum(terms.capacity, terms.initial_soc * terms.capacity + stage * rise)
+        rows = begin + stage[highest > terms.capacity * (terms.final_soc + 1e-12) + (horizon - 1 - stage) * fall]
+        reward = price = stages.price[rows]
+        if terms.objective == WELFARE:
+            most = stages.max_load[rows, None, None]
+            load = (
+                np.clip(most - terms.elasticity * price, 0, most) if terms.bounded else most - terms.elasticity * price
+            )
+            output = np.where(stages.output_weight[rows] > 0, stages.output[rows], -np.inf).max(axis=1)
+            reward = price + stages.impact[rows] * (load - output[:, None, None])
+        possible = stages.price_weight[rows] * stages.state_weight[rows, :, None] > 0
+        forced[w] = (possible & (np.minimum(price, reward) < 0)).any()
+    return forced

@@ -1,0 +1,1 @@
+"""The subcommands of `cses`, one file each. Heavy imports wait until a command needs them."""

@@ -1,0 +1,52 @@
+"""`cses plan`: the next window's lookup table and bid curves."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _axis(metavar: str, key: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"One of sweep.{key}, if it has several.")
+
+
+def plan(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study, whose data ends now.")],
+    capacity: Annotated[
+        float | None, typer.Option(metavar="MWH", help="Any capacity. Needed if sweep.capacity has several.")
+    ] = None,
+    level: Annotated[
+        float | None,
+        typer.Option(metavar="MWH", help="The energy held, for the curves. [default: initial_soc × capacity]"),
+    ] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="The folder or fsspec URL for the plan. [default: plans/STUDY]")
+    ] = None,
+    duration: Annotated[float | None, _axis("HOURS", "duration")] = None,
+    efficiency: Annotated[float | None, _axis("FRACTION", "efficiency")] = None,
+    periodicity: Annotated[float | None, _axis("HOURS", "periodicity")] = None,
+    initial_soc: Annotated[float | None, _axis("FRACTION", "initial_soc")] = None,
+    objective: Annotated[str | None, _axis("NAME", "objective")] = None,
+    method: Annotated[str | None, _axis("NAME", "method")] = None,
+) -> None:
+    """Plan one battery's next window, which starts after the last price.
+
+    Writes the policy's lookup table to DIR/lookup.csv, each interval's monotone bid and offer curve
+    to DIR/bids.csv, and both to DIR/plan.nc. The study's period is not used.
+    """
+    from flows.output.plan import plan_summary, write_plan
+    from sweeps.operation.plan import make_plan
+
+    made = make_plan(
+        study,
+        level,
+        capacity=capacity,
+        duration=duration,
+        efficiency=efficiency,
+        periodicity=periodicity,
+        initial_soc=initial_soc,
+        objective=objective,
+        method=method,
+    )
+    written = write_plan(made, out or f"plans/{study.stem}")
+    print("\n".join([*plan_summary(made), f"Wrote {', '.join(written)}"]))

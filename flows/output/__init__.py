@@ -1,0 +1,1 @@
+"""What people read beside the report: summaries, tables and files."""

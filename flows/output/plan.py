@@ -1,0 +1,63 @@
+"""A plan as files, and in a few lines of text."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cses.operation.bids import TOLERANCE
+from flows.output.files import write_file, write_tables
+from flows.output.summary import amount, is_synthetic, store_text
+from storage.market.wording import counted, printable
+from storage.market.zones import parse_zone
+from storage.results.reader import Folder, Location
+from sweeps.operation.plan import POINTS
+
+_UNIT_SUFFIXES = {"MW": "_mw", "MWh": "_mwh"}
+
+
+def write_plan(plan: xr.Dataset, out: Location) -> list[str]:
+    """Write the two tables and the dataset, and return where they are."""
+    folder = Folder(out)
+    local = plan.drop_vars("stage").assign_coords(time=[time.isoformat() for time in _local_times(plan)])
+    lookup = local[["sold", "next_level", "case"]].to_dataframe(["time", "level", "price", "renewable"]).reset_index()
+    bids = local[list(POINTS)].to_dataframe(["time", "point"]).dropna().reset_index().drop(columns="point")
+    bids.insert(1, "level", plan.attrs["bid_level"])
+    bids.insert(2, "side", np.select([bids.power > 0, bids.power < 0], ["offer", "bid"], "rest"))
+    headings = {name: f"{name}{_UNIT_SUFFIXES.get(plan[name].attrs.get('units', ''), '')}" for name in plan.variables}
+    tables = {
+        name: table.rename(columns=headings | {"price": "ex_ante_price"}).assign(synthetic=is_synthetic(plan))
+        for name, table in (("bids.csv", bids), ("lookup.csv", lookup))
+    }
+    dataset = bytes(plan.to_netcdf(engine="scipy"))
+    return [*write_tables(folder, tables), write_file(folder, "plan.nc", dataset)]
+
+
+def plan_summary(plan: xr.Dataset) -> list[str]:
+    """What was planned, and how far the curves depart from the policy."""
+    about, times = plan.attrs, _local_times(plan)
+    lines = [
+        f"{printable(about['name'])}: {store_text(about['capacity'], about['duration'])}, "
+        f"holding {about['bid_level']:g} MWh",
+        f"{counted(len(times), 'interval')} of {60 * about['stage_hours']:g} minutes, "
+        f"from {times[0].isoformat(' ', 'minutes')}, where the prices end",
+        *map(printable, json.loads(about["notes"])),
+    ]
+    departure = np.abs(plan.departure.fillna(0).values)
+    departs = departure.max(axis=1) > TOLERANCE * float(np.abs(plan.policy_power).max())
+    if not departs.any():
+        return [*lines, "Cleared, the curves give the policy's action at every price."]
+    stage, point = np.unravel_index(departure.argmax(), departure.shape)
+    share = float(plan.expected_departure.sum()) / (float(plan.expected_trade.sum()) or 1.0)
+    return [
+        *lines,
+        f"To be monotone, {departs.sum():,} of the curves depart from the policy at some prices, "
+        f"in all by {share:.1%} of its expected trade.",
+        f"The most is {amount(departure.max())} MW, at {times[stage]:%H:%M} and an ex-ante price of "
+        f"{amount(plan.ex_ante_price.values[stage, point])}. See departure_mw in bids.csv.",
+    ]
+
+
+def _local_times(plan: xr.Dataset) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(plan.time.values, tz="UTC").tz_convert(parse_zone(plan.attrs["timezone"]))

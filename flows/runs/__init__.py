@@ -1,0 +1,1 @@
+"""A run's steps, the same with Prefect and without."""

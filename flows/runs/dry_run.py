@@ -1,0 +1,36 @@
+"""`cses run --dry-run`: what a run would do."""
+
+from dask.system import CPU_COUNT
+from dask.utils import format_bytes
+
+from flows.runs.job import Job
+from flows.runs.steps import clock_time
+from flows.runs.sweep import introduction
+from storage.market.wording import counted
+from storage.results.reader import Folder
+from storage.results.writer import Store
+from sweeps.cluster.connection import check_choice
+from sweeps.grid.estimate import estimate
+from sweeps.grid.work import Work
+from sweeps.study.inputs import load_inputs
+
+
+def describe(job: Job) -> str:
+    """The job's cells, time and disk, or the refusal that a run would meet. Nothing is written or started."""
+    check_choice(job.workers, job.scheduler)
+    folder = Folder(job.out)
+    work = Work(Store(folder), load_inputs(job.study, job.forecaster), job.overwrite)
+    cost = estimate(work)
+    grid = " × ".join(f"{len(labels):,} {name}" for name, labels in job.study.sweep if len(labels) > 1)
+    lines = [
+        *introduction(work.inputs),
+        "",
+        f"Cells: {work.cells:,}{grid and f' ({grid})'}, with {cost.cells:,} left to solve",
+    ]
+    if cost.cells:
+        time = f"Time:  about {clock_time(cost.core_seconds)} on one core"
+        if job.scheduler is None and (cores := min(job.workers or CPU_COUNT, CPU_COUNT, cost.cells)) > 1:
+            time += f", or {clock_time(cost.core_seconds / cores)} on {cores}"
+        lines.append(f"{time}, plus start-up (measured here on {counted(cost.sampled, 'cell')})")
+    lines.append(f"Disk:  {format_bytes(cost.disk_bytes)} before compression, in {folder.label}")
+    return "\n".join(lines)

@@ -1,0 +1,54 @@
+"""What a run is asked to do, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from storage.market.wording import counted, printable
+from sweeps.study.schema import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from cses.forecast.custom import Forecaster
+    from storage.results.reader import Location
+    from sweeps.cluster.connection import Scheduler
+
+
+class CellsFailed(RuntimeError):
+    """Some cells failed. The others are in the store, where `failure` gives each reason."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to run, and how."""
+
+    study: Study
+    out: "Location"
+    workers: int | None = None
+    scheduler: "Scheduler | None" = None
+    processes: bool = False  # local workers are processes, which needs a guarded `__main__`
+    prefect: bool = False
+    overwrite: bool = False
+    forecaster: "Forecaster | None" = None
+    quiet: bool = False
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The study's own cells, and their sizing."""
+
+    results: "xr.Dataset"
+    sizing: "xr.Dataset"
+
+    def raise_failures(self) -> None:
+        """Raise `CellsFailed` if any cell is not done."""
+        failed = ~self.results.done.values
+        if failed.any():
+            first = self.results.failure.isel(
+                dict(zip(self.results.done.dims, (index[0] for index in failed.nonzero()), strict=True))
+            )
+            labels = ", ".join(f"{name} {first[name].item()}" for name in self.results.done.dims)
+            raise CellsFailed(
+                f"{counted(int(failed.sum()), 'cell')} of {failed.size:,} failed; `failure` in the store gives each "
+                f"reason, and running again tries them again. The first ({labels}): {printable(str(first.item()))}"
+            )

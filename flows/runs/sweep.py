@@ -1,0 +1,112 @@
+"""The steps of a run, the same with Prefect and without."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from flows.runs.job import Finished, Job
+from flows.runs.steps import Steps
+from storage.market.wording import counted, printable
+from storage.results.lock import locked
+from storage.results.reader import Folder, open_results
+from storage.results.schema import REPORT_NAME
+from storage.results.writer import Store, store_bytes
+from sweeps.cluster.connection import Cluster, check_choice
+from sweeps.cluster.fan_out import fan_out
+from sweeps.grid.work import Work
+from sweeps.sizing.size import size, study_cells
+from sweeps.study.inputs import Inputs, load_inputs
+
+_IN_MEMORY_BYTES = 2**28
+
+
+class Sweep(ExitStack):
+    """One run of a job. It holds the folder's lock and the cluster until it is closed.
+
+    Each step can be repeated after a fault.
+    """
+
+    def __init__(self, job: Job, inputs: Inputs | None = None) -> None:
+        super().__init__()
+        check_choice(job.workers, job.scheduler)
+        self._job, self._inputs, self._folder = job, inputs, Folder(job.out)
+        self._work: Work | None = None
+        self._has_work = False
+        self._cluster = Cluster(job.workers, job.scheduler, job.processes)
+
+    def load(self, say: Callable[[str], None]) -> Work:
+        """Read the data, lock the folder and start the cluster. Most refusals come here, before anything is written."""
+        if self._work is None:
+            job = self._job
+            Store(self._folder)  # refuses a folder that is not ours before a lock is put in it
+            self._inputs = self._inputs or load_inputs(job.study, job.forecaster)
+            with ExitStack() as held:
+                store = Store(self._folder, held.enter_context(locked(self._folder, say)))
+                work = Work(store, self._inputs, job.overwrite)
+                held.enter_context(self._cluster)
+                self._has_work = len(work.todo()) > 0
+                if self._has_work:
+                    self._cluster.start(job.study.sweep.method)
+                self.enter_context(held.pop_all())
+            self._work = work
+        return self._work
+
+    def is_current(self) -> bool:
+        """Whether the folder has all of the study's results and their report already. Nothing is locked."""
+        if self._inputs is None or REPORT_NAME not in self._folder.names():
+            return False
+        work = Work(Store(self._folder), self._inputs, self._job.overwrite)
+        return work.same_study and not len(work.todo())
+
+    def run(self, steps: Steps) -> Finished:
+        """Call every step. Cells that fail are in the result."""
+        work = steps.call("load", lambda: self.load(steps.say))
+        steps.claim()
+        for line in introduction(work.inputs):
+            steps.say(line)
+        steps.call("forecast", lambda: self._prepare(work))
+        steps.call("solve", lambda: self._solve(work, steps))
+        finished = steps.call("size", lambda: self._size(work))
+        steps.publish(finished.sizing)
+        steps.call("report", self._report)
+        return finished
+
+    def _prepare(self, work: Work) -> None:
+        if self._has_work:
+            _ = work.period  # a forecast that is refused must leave the old report too
+        if work.store.attributes is not None and (self._has_work or not work.same_study):
+            # If this run dies, the last one's report must not pass for its own.
+            with self._folder.explained(), suppress(FileNotFoundError):
+                self._folder.fs.rm_file(self._folder / REPORT_NAME)
+        work.prepare()
+
+    def _solve(self, work: Work, steps: Steps) -> None:
+        todo, cells = work.todo(), work.cells
+        if len(todo) < cells:
+            steps.say(f"{counted(cells - len(todo), 'cell')} of {cells:,} done already.")
+        if len(todo):
+            client = self._cluster.client()
+            if self._job.scheduler is not None and not client.nthreads():
+                steps.say("The Dask scheduler has no workers yet.")
+            with steps.progress() as progress:
+                fan_out(client, work.period, work.store, todo, progress, self._cluster.warming)
+        self._cluster.close()
+
+    def _size(self, work: Work) -> Finished:
+        results = study_cells(open_results(self._job.out))
+        with self._folder.explained():
+            if store_bytes(work.cells, results.sizes["day"]) < _IN_MEMORY_BYTES:
+                results.load()  # so that a later run in the same folder does not change them
+        return Finished(results, size(results))
+
+    def _report(self) -> None:
+        from flows.report import write_report
+
+        with self._folder.explained():
+            write_report(self._job.out)
+
+
+def introduction(inputs: Inputs) -> list[str]:
+    """What is valued, and what was done to the data."""
+    period, minutes = inputs.study.period, 60 * inputs.history.stage_hours
+    lines = [f"{inputs.study.name}: {period.start} to {period.end}, in {minutes:g}-minute intervals", *inputs.notes]
+    return [printable(line) for line in lines]

@@ -1,0 +1,87 @@
+"""A period's series and forecasts as a labelled dataset, and back."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cses.backtest.period import Period
+from cses.backtest.rules import Rules
+from cses.forecast.common import PriceForecasts
+from cses.model.supply import SupplyCurve
+from storage.results.reader import Location, find_store
+from storage.results.schema import FORECAST_GROUP
+
+_PRICE = "currency/MWh"
+# The parts of `PriceForecasts`: dimensions, units and meaning.
+_PARTS = {
+    "base": (("row",), _PRICE, "a row's prices are base + scale * nodes[table]"),
+    "scale": (("row",), _PRICE, "see base"),
+    "table": (("row",), "1", "the row's entry along `tables`"),
+    "nodes": (("tables", "state", "price_node"), "1", "see base"),
+    "weights": (("tables", "state", "price_node"), "1", "probability, given the state"),
+    "transitions": (("tables", "state", "next_state"), "1", "probability of the next row's state"),
+    "initial": (("origin", "state"), "1", "probability of the first row's state"),
+    "position": (("tables", "state"), "1", "each state's signal"),
+    "gain": (("row",), "1", "weight of the row's real price in the signal"),
+    "memory": (("row",), "1", "part of the signal from earlier real prices"),
+}
+
+
+def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
+    """`times` are the starts of the period's intervals."""
+    utc, rules = times.tz_convert("UTC").tz_localize(None), period.rules
+    row_origin = np.repeat(np.arange(len(period.origin)), np.diff(period.origin_row))
+    row_stage = np.arange(len(row_origin)) + (period.origin - period.origin_row[:-1])[row_origin]
+    described = {
+        "price": (("time",), period.price, _PRICE, "ex-ante price, as it came"),
+        "renewable": (("time",), period.output, "MW", "renewable output, as it came"),
+        "day_number": (("time",), period.day, "1", "local days since the first"),
+        "origin_stage": (("origin",), period.origin, "1", "the forecast's first entry along `time`"),
+        "row_origin": (("row",), row_origin, "1", "the entry along `origin` that made the row"),
+        "row_stage": (("row",), row_stage, "1", "the entry along `time` that the row forecasts"),
+        "price_forecast": (("row",), period.mean_price(), _PRICE, "expected price"),
+        "renewable_nodes": (("row", "renewable_node"), period.outputs, "MW", "renewable outcomes"),
+        "renewable_weights": (("renewable_node",), period.output_weights, "1", "their probabilities"),
+        "from_price": (("supply_row",), rules.supply.from_price, _PRICE, "where each slope starts"),
+        "slope": (("supply_row",), rules.supply.slope, f"{_PRICE}/MW", "slope of the supply curve"),
+    } | {name: (dims, getattr(period.prices, name), *about) for name, (dims, *about) in _PARTS.items()}
+    variables = {
+        name: (dims, values, {"units": units, "long_name": meaning})
+        for name, (dims, values, units, meaning) in described.items()
+    }
+    settings = {item.name: getattr(rules, item.name) for item in fields(rules) if item.name != "supply"}
+    coords = {"time": ("time", utc, {"long_name": "interval start, UTC"}), "origin": utc[period.origin]}
+    return xr.Dataset(variables, coords, settings | {"n_soc": rules.n_soc or 0})
+
+
+def open_forecasts(location: Location) -> xr.Dataset:
+    """Open a store's series and forecasts lazily."""
+    folder, name = find_store(location)
+    found: xr.Dataset = xr.open_zarr(
+        folder.url(name), group=FORECAST_GROUP, consolidated=True, zarr_format=2, chunks=None
+    )
+    return found
+
+
+def dataset_period(forecasts: xr.Dataset) -> Period:
+    """The reverse of `period_dataset`."""
+
+    def read(name: str) -> np.ndarray:
+        return np.array(forecasts[name].values, order="C")
+
+    settings: dict[str, Any] = dict(forecasts.attrs, supply=SupplyCurve(read("from_price"), read("slope")))
+    settings["n_soc"] = settings["n_soc"] or None
+    return Period(
+        rules=Rules(**settings),
+        price=read("price"),
+        output=read("renewable"),
+        day=read("day_number"),
+        origin=read("origin_stage"),
+        origin_row=np.concatenate([[0], np.cumsum(np.bincount(read("row_origin")))]),
+        prices=PriceForecasts(**{name: read(name) for name in _PARTS}),
+        outputs=read("renewable_nodes"),
+        output_weights=read("renewable_weights"),
+    )

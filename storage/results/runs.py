@@ -1,0 +1,56 @@
+"""The dated stores of a schedule."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+import xarray as xr
+
+from cses.errors import InputError
+from storage.results.reader import Folder, Location, open_results
+from storage.results.variables import FAILURE, FLAGS
+
+_NAME_FORMAT = "%Y-%m-%dT%H%M%SZ"
+_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z")
+
+
+def run_name(started: datetime) -> str:
+    """The folder of a run that starts at this time. The names sort by time."""
+    return started.astimezone(UTC).strftime(_NAME_FORMAT)
+
+
+def run_names(folder: Folder) -> list[str]:
+    """The dated folders in a schedule's folder, oldest first."""
+    return [name for name in folder.names() if _NAME.fullmatch(name)]
+
+
+def open_runs(location: Location) -> xr.Dataset:
+    """Read every store that `cses serve` has written to a folder, stacked along `run`, the UTC time of each.
+
+    A cell or day that a run lacks is NaN there, and not `done`. `period_start` and `period_end` give each
+    run's days. The attributes, and so the costs that `sweeps.size` uses, are those of the latest run.
+    """
+    folder = Folder(location)
+    names = [name for name in run_names(folder) if Folder(folder.url(name)).store_name()]
+    if not names:
+        raise InputError(f"There are no dated runs in {folder.label}. `cses serve STUDY.toml --out DIR` writes them.")
+    runs = [_one_run(folder, name) for name in names]
+    if len(currencies := {run.attrs["currency"] for run in runs} - {""}) > 1:
+        raise InputError(f"The runs in {folder.label} are in different currencies: {', '.join(sorted(currencies))}.")
+    blanks = dict.fromkeys(FLAGS, False) | {FAILURE: ""}
+    stacked = xr.concat(
+        runs, "run", data_vars="all", coords="minimal", compat="equals", join="outer", fill_value=blanks
+    )
+    stacked.attrs = runs[-1].attrs
+    return stacked.drop_encoding()
+
+
+def _one_run(folder: Folder, name: str) -> xr.Dataset:
+    results = open_results(folder.url(name))
+    results.done.load()  # first, so that a cell that finishes meanwhile does not pass without its numbers
+    days = results.day.values
+    return (
+        results.load()
+        .expand_dims(run=[np.datetime64(datetime.strptime(name, _NAME_FORMAT), "ns")])
+        .assign_coords(period_start=("run", days[:1]), period_end=("run", days[-1:]))
+    )

@@ -1,0 +1,68 @@
+"""Putting a newly built store in the old one's place. At every moment, one of the two is whole."""
+
+import os
+from pathlib import Path
+
+from cses.errors import InputError
+from storage.results.reader import METADATA, NEXT_NAME, Folder
+from storage.results.schema import STORE_NAME
+
+_OLD_NAME = f".{STORE_NAME}.old"
+_GROUP_FILES = (".zgroup", METADATA)  # without them, no reader takes the objects for a store
+
+
+def refuse_foreign(folder: Folder) -> None:
+    """Refuse a folder in which a swap would remove something that is not a store of ours."""
+    if folder.attributes("") is not None:
+        raise InputError(f"{folder.label} is itself a store. --out takes the folder that holds it.")
+    if folder.attributes(STORE_NAME) is not None or (folder.is_remote and folder.attributes(NEXT_NAME) is not None):
+        return
+    with folder.explained():
+        path = folder / STORE_NAME
+        occupied = folder.fs.exists(path) and (not folder.fs.isdir(path) or folder.fs.ls(path))
+    if occupied:
+        raise InputError(f"{folder.label}/{STORE_NAME} is not a cses store, so it is left alone. Choose another --out.")
+
+
+def finish_swap(folder: Folder) -> None:
+    """Put a complete new store in place, and remove an incomplete one. It can be repeated after a crash."""
+    fs = folder.fs
+    if folder.attributes(NEXT_NAME) is not None:
+        if folder.is_remote:
+            _copy_over(folder)
+        else:
+            if fs.exists(folder / STORE_NAME):
+                _flush(Path(folder / NEXT_NAME))
+                fs.mv(folder / STORE_NAME, folder / _OLD_NAME)
+            fs.mv(folder / NEXT_NAME, folder / STORE_NAME)
+    for name in (NEXT_NAME, _OLD_NAME):
+        _remove(folder, name)
+
+
+def _flush(store: Path) -> None:
+    """Until it is on the disk, a power cut could take the new store along with the old."""
+    for path in store.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
+def _copy_over(folder: Folder) -> None:
+    """An object store cannot rename, so the new store stays whole until its copy is."""
+    source, target = folder / NEXT_NAME, folder / STORE_NAME
+    _remove(folder, STORE_NAME)
+    keys = [path.removeprefix(f"{source}/") for path in folder.fs.find(source)]
+    body = [key for key in keys if key not in _GROUP_FILES]
+    for part in (body, *([key] for key in _GROUP_FILES)):
+        folder.fs.copy([f"{source}/{key}" for key in part], [f"{target}/{key}" for key in part])
+
+
+def _remove(folder: Folder, name: str) -> None:
+    fs, path = folder.fs, folder / name
+    if not folder.is_remote and fs.islink(path):
+        fs.rm_file(path)  # the link, not what it points to
+    for key in reversed(_GROUP_FILES):
+        if fs.exists(f"{path}/{key}"):
+            fs.rm_file(f"{path}/{key}")
+    if fs.exists(path):
+        fs.rm(path, recursive=True)

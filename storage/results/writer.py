@@ -1,0 +1,227 @@
+"""Writing a result store, so that a crash at any moment leaves it whole.
+
+One process writes. A new or larger store is built beside the old one and swapped in once it is
+complete. Cells are then filled in chunk by chunk, each chunk in one atomic step, and `done` last.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numpy.typing import NDArray
+from zarr.storage import FsspecStore, LocalStore
+
+from cses.errors import InputError
+from storage.results.lock import Confirm
+from storage.results.reader import NEXT_NAME, UNCACHED, Folder
+from storage.results.schema import DIMENSIONS, FORECAST_GROUP, STORE_NAME
+from storage.results.swap import finish_swap, refuse_foreign
+from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
+
+Axes = Mapping[str, Sequence[Any]]
+_CHUNK_NUMBERS = 2**18
+_CHUNK_CELLS = 4096
+_REASON_BYTES = 256
+_WRITE_ORDER = (*NUMBERS, FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")
+
+
+class Store:
+    """The store in a folder. Without the folder's lock, it can only be read."""
+
+    def __init__(self, folder: Folder, confirm_lock: Confirm | None = None) -> None:
+        self.folder = folder
+        self._confirm_lock = confirm_lock
+        self._arrays: dict[str, zarr.Array] = {}
+        refuse_foreign(folder)
+        if confirm_lock:
+            self.recover()
+        self._name = STORE_NAME if confirm_lock else folder.store_name() or STORE_NAME
+
+    @property
+    def attributes(self) -> dict[str, Any] | None:
+        """None while there is no store."""
+        return self.folder.attributes(self._name)
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The labels along each dimension."""
+        return {name: self._read(name).tolist() for name in DIMENSIONS}
+
+    def done(self) -> NDArray[np.bool_]:
+        """Which cells are finished. One whose numbers have gone missing, as in a partial copy, is not."""
+        done = self._read("done")
+        for block in _blocks(done.shape, self._array("done").chunks):
+            for name in NUMBERS if done[block].any() else ():
+                present = ~np.isnan(self._read(name, block))
+                done[block] &= present.all(axis=-1) if name == DAILY else present
+        return done
+
+    def recover(self) -> None:
+        """Finish or clear away what an interrupted write has left."""
+        self._arrays.clear()
+        self._confirm()
+        with self.folder.explained():
+            finish_swap(self.folder)
+            if not self.folder.is_remote:
+                for partial in Path(self.folder / STORE_NAME).rglob("*.partial"):
+                    partial.unlink()
+
+    def replace(
+        self,
+        axes: Axes,
+        days: NDArray[np.datetime64],
+        forecasts: xr.Dataset,
+        attributes: dict[str, Any],
+        keep_cells: bool,
+    ) -> None:
+        """Swap in a new store. With `keep_cells`, its axes include the old ones, whose cells carry over."""
+        self.recover()
+        with self.folder.explained():
+            target = self._zarr(NEXT_NAME)
+            group = zarr.open_group(target, mode="w", zarr_format=2, attributes=attributes)
+            arrays = _create_arrays(group, axes, days)
+            forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
+            if keep_cells:
+                self._copy_cells(arrays, axes)
+            self._confirm()
+            zarr.consolidate_metadata(target, zarr_format=2)
+        self.recover()
+
+    def describe(self, attributes: dict[str, Any]) -> None:
+        """Replace the attributes."""
+        if attributes != self.attributes:
+            self._confirm()
+            with self.folder.explained():
+                target = self._zarr(STORE_NAME)
+                zarr.open_group(target, mode="r+", zarr_format=2, use_consolidated=False).attrs.put(attributes)
+                zarr.consolidate_metadata(target, zarr_format=2)
+
+    def write(self, cells: NDArray[np.int64], values: Mapping[str, NDArray[Any]]) -> None:
+        """Write every variable of some cells, which are numbered in C order."""
+        self._confirm()
+        with self.folder.explained():
+            arrays = {name: self._array(name) for name in _WRITE_ORDER}
+            reasons = np.array([_encoded(reason) for reason in values[FAILURE]])
+            _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
+
+    def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes) -> None:
+        positions = {name: {label: i for i, label in enumerate(labels)} for name, labels in axes.items()}
+        places = [np.array([positions[name][label] for label in labels]) for name, labels in self.axes.items()]
+        done = self.done()
+        for block in _blocks(done.shape, self._array("done").chunks):
+            if (finished := done[block]).any():
+                where = tuple(
+                    place[part][index] for place, part, index in zip(places, block, finished.nonzero(), strict=True)
+                )
+                _fill(arrays, where, {name: self._read(name, block)[finished] for name in _WRITE_ORDER})
+
+    def _confirm(self) -> None:
+        if self._confirm_lock is None:
+            raise RuntimeError("writing needs the folder's lock")
+        self._confirm_lock()
+
+    def _zarr(self, name: str) -> FsspecStore | LocalStore:
+        url, read_only = self.folder.url(name), self._confirm_lock is None
+        if self.folder.is_remote:
+            return FsspecStore.from_url(url, dict(UNCACHED), read_only=read_only)
+        return LocalStore(url, read_only=read_only)
+
+    def _array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            source = self._zarr(self._name)
+            self._arrays[name] = zarr.open_array(
+                source, path=name, mode="r" if source.read_only else "r+", zarr_format=2
+            )
+        return self._arrays[name]
+
+    def _read(self, name: str, block: Any = ...) -> NDArray[Any]:
+        with self.folder.explained():
+            try:
+                return np.array(self._array(name)[block])
+            except (RuntimeError, ValueError):  # what the codecs raise
+                raise InputError(
+                    f"The results in {self.folder.label} are damaged: `{name}` cannot be read. "
+                    "Choose a new folder with --out, or replace them with --overwrite."
+                ) from None
+
+
+def store_bytes(cells: int, days: int) -> int:
+    """The size of some cells before compression."""
+    return cells * (8 * (len(NUMBERS) - 1 + days) + len(FLAGS))
+
+
+def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) -> dict[str, zarr.Array]:
+    def create(name: str, dims: Sequence[str], about: dict[str, str], **options: Any) -> zarr.Array:
+        attributes: dict[str, Any] = {
+            "_ARRAY_DIMENSIONS": list(dims),
+            **{key: text for key, text in about.items() if text},
+        }
+        return group.create_array(name, attributes=attributes, **options)
+
+    # xarray masks a fill value. So only the numbers have one, and the other arrays are written in full.
+    full = {"fill_value": None, "config": {"write_empty_chunks": True}}
+    for name, (units, meaning) in DIMENSIONS.items():
+        about, labels = {"units": units, "long_name": meaning}, np.array(axes[name], dtype=float if units else str)
+        create(name, [name], about, shape=len(labels), dtype=labels.dtype, **full)[...] = labels
+    about = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "long_name": "local day"}
+    create("day", ["day"], about, shape=len(days), dtype="int64", **full)[...] = days.astype(np.int64)
+
+    dims, shape = list(DIMENSIONS), tuple(len(axes[name]) for name in DIMENSIONS)
+    chunks, arrays = _chunks(shape, min(_CHUNK_CELLS, _CHUNK_NUMBERS // len(days))), {}
+    for name, (units, meaning) in NUMBERS.items():
+        more = (len(days),) if name == DAILY else ()
+        about = {"units": units, "long_name": meaning}
+        layout = {"shape": shape + more, "chunks": chunks + more, "dtype": "float64", "fill_value": np.nan}
+        arrays[name] = create(name, dims + ["day"] * len(more), about, **layout)
+    layout = {"shape": shape, "chunks": chunks, **full}
+    for name, meaning in FLAGS.items():
+        arrays[name] = create(name, dims, {"long_name": meaning}, dtype=bool, **layout)
+        arrays[name][...] = False
+    # Fixed-width bytes, which xarray decodes to objects. Zarr's own strings would make
+    # `results.where(results.done)` fail, and its variable-length bytes the reading of a single cell.
+    about = {"long_name": "why the cell failed", "_Encoding": "utf-8"}
+    arrays[FAILURE] = create(FAILURE, dims, about, dtype=f"S{_REASON_BYTES}", **layout)
+    arrays[FAILURE][...] = b""
+    return arrays
+
+
+def _encoded(reason: str) -> bytes:
+    """UTF-8 that fits the store, cut between characters."""
+    whole = reason.encode(errors="replace")
+    return (
+        whole if len(whole) <= _REASON_BYTES else whole[: _REASON_BYTES - 3].decode(errors="ignore").encode() + b"..."
+    )
+
+
+def _chunks(shape: tuple[int, ...], most_cells: int) -> tuple[int, ...]:
+    """A chunk of consecutive cells, since they are solved in that order."""
+    chunks: list[int] = []
+    for size in reversed(shape):
+        chunks.insert(0, max(1, min(size, most_cells // math.prod(chunks))))
+    return tuple(chunks)
+
+
+def _blocks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    return product(
+        *([slice(i, i + step) for i in range(0, size, step)] for size, step in zip(shape, chunks, strict=True))
+    )
+
+
+def _fill(
+    arrays: Mapping[str, zarr.Array], where: tuple[NDArray[Any], ...], values: Mapping[str, NDArray[Any]]
+) -> None:
+    index, chunks = np.stack(where, axis=1), np.array(arrays["done"].chunks)
+    corners, owner = np.unique(index // chunks * chunks, axis=0, return_inverse=True)
+    for i, corner in enumerate(corners):
+        mine = owner.ravel() == i
+        block, inside = tuple(map(slice, corner, corner + chunks)), tuple((index[mine] - corner).T)
+        for name in _WRITE_ORDER:
+            array = arrays[name] if name in NUMBERS else arrays[name].with_config({"write_empty_chunks": True})
+            chunk = np.array(array[block])
+            chunk[inside] = values[name][mine]
+            array[block] = chunk

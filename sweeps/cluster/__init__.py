@@ -1,0 +1,1 @@
+"""Dask: the cluster, and sending batches to it."""

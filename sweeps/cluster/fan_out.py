@@ -1,0 +1,188 @@
+"""Sending cells to Dask in batches, and writing what comes back."""
+
+import math
+import pickle
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import NamedTuple
+
+import dask
+import numpy as np
+from dask.utils import parse_timedelta
+from distributed import Client, Future, KilledWorker
+from threadpoolctl import threadpool_limits
+
+from cses.arrays import Integers
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
+from cses.errors import InputError
+from storage.results.writer import Store
+from sweeps.cluster.workers import guarded
+from sweeps.grid.batch import Values, cells_at, tabulate
+
+Progress = Callable[[int, int], None]  # cells finished, cells to solve; called about once a second or more
+_KILLED = "its worker died each time it was tried, perhaps for lack of memory"
+_BATCH_SECONDS = 1.0  # long beside the few ms that a Dask task costs
+_BATCHES_PER_SECOND = 50  # what one driver can take in
+_LARGEST_BATCH = 512
+_WRITE_SECONDS = 2.0  # with the batches under way, the most work that a crash can cost
+_POLL_SECONDS = 1.0
+_NO_WORKERS_SECONDS = 60
+
+
+def fan_out(
+    client: Client, period: Period, store: Store, todo: Integers, progress: Progress, after: Future | None = None
+) -> None:
+    """Solve the store's cells that `todo` numbers, once `after` has ended. Only a few batches exist at a time.
+
+    Raises `ConnectionError` if the cluster is lost. Whatever is raised, the cells that came back are written.
+    """
+    sweep = _Sweep(client, period, store, todo, after)
+    try:
+        # Threads that share this process would otherwise each start a BLAS thread for every core.
+        with threadpool_limits(1):
+            while sweep.finished < len(todo):
+                progress(sweep.finished, len(todo))
+                sweep.advance()
+    finally:
+        try:
+            sweep.write()
+        finally:
+            sweep.cancel()
+    progress(len(todo), len(todo))
+
+
+class _Sent(NamedTuple):
+    numbers: Integers
+    worker: str | None
+    on_trial: bool
+
+
+class _Sweep:
+    """The batches under way. The cells of one that kills workers are tried again singly, with nothing beside them."""
+
+    def __init__(self, client: Client, period: Period, store: Store, todo: Integers, after: Future | None) -> None:
+        self.finished = 0
+        self._client, self._period, self._store, self._after = client, period, store, after
+        self._axes, self._solve = store.axes, guarded("solve_pickled")
+        self._unsent, self._size = todo, 1
+        self._family = math.prod(len(self._axes[name]) for name in Cell._fields[Cell._fields.index("initial_soc") :])
+        self._suspects: deque[int] = deque()
+        self._flying: dict[Future, _Sent] = {}
+        self._ready: SimpleQueue[Future] = SimpleQueue()
+        self._landed: list[tuple[Integers, Values]] = []
+        self._shared: Future | None = None
+        self._threads: dict[str, int] = {}
+        self._counted_at, self._staffed_at, self._written_at = -np.inf, time.monotonic(), time.monotonic()
+
+    def advance(self) -> None:
+        """Send what there is room for, write if it is time, and take in what has come back."""
+        self._count_workers()
+        if self._after is not None and not self._after.done():
+            time.sleep(_POLL_SECONDS / 10)
+            return
+        self._send()
+        if time.monotonic() - self._written_at > _WRITE_SECONDS:
+            self.write()
+        with suppress(Empty):
+            self._land(self._ready.get(timeout=_POLL_SECONDS))
+            while True:
+                self._land(self._ready.get_nowait())
+
+    def write(self) -> None:
+        """Store the cells that have come back."""
+        landed, self._landed = self._landed, []
+        if landed:
+            values = {name: np.concatenate([batch[name] for _, batch in landed]) for name in landed[0][1]}
+            self._store.write(np.concatenate([numbers for numbers, _ in landed]), values)
+            self._written_at = time.monotonic()
+
+    def cancel(self) -> None:
+        """Leave nothing on the cluster."""
+        for future in (*self._flying, self._shared):
+            if future is not None:
+                future.release()
+
+    def _count_workers(self) -> None:
+        now = time.monotonic()
+        if now - self._counted_at < _POLL_SECONDS and self._threads:
+            return
+        try:
+            if self._client.status != "running":
+                raise ConnectionError
+            self._threads, self._counted_at = self._client.nthreads(), now
+        except (OSError, RuntimeError):
+            raise _lost("The Dask scheduler was lost") from None
+        patience = parse_timedelta(dask.config.get("distributed.scheduler.no-workers-timeout", None))
+        if self._threads:
+            self._staffed_at = now
+        elif now - self._staffed_at > (patience := patience or _NO_WORKERS_SECONDS):
+            raise _lost(f"The Dask cluster has had no workers for {patience:g} s")
+
+    def _send(self) -> None:
+        if self._suspects:
+            if not self._flying:
+                self._submit(np.array([self._suspects.popleft()]), None, on_trial=True)
+            return
+        # Even with no workers, since waiting tasks make an adaptive cluster start some.
+        slots = 2 * max(1, sum(self._threads.values()))
+        load = Counter(sent.worker for sent in self._flying.values())
+        while len(self._unsent) and len(self._flying) < slots:
+            # Batches shrink towards the end, so that all workers finish together.
+            count = max(1, min(self._size, len(self._unsent) // slots))
+            # Cells that differ from their initial level on share work, so they stay together.
+            if self._family <= count < len(self._unsent):
+                count -= int(self._unsent[count] % self._family)
+            # Left to itself, Dask would pile the batches on the worker that already has the period.
+            worker = min(self._threads, key=lambda name: load[name] / self._threads[name], default=None)
+            load[worker] += 1
+            self._submit(self._unsent[:count], worker, on_trial=False)
+            self._unsent = self._unsent[count:]
+
+    def _submit(self, numbers: Integers, worker: str | None, on_trial: bool) -> None:
+        if self._client.status != "running":
+            raise _lost("The Dask scheduler was lost")
+        if self._shared is None or self._shared.status == "error":
+            # A task, not scattered data: the scheduler can make it again after losing every worker that had it.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                self._shared = self._client.submit(bytes, pickle.dumps(self._period), key=f"period-{uuid.uuid4().hex}")
+        cells, key = pickle.dumps(cells_at(self._axes, numbers)), f"cells-{uuid.uuid4().hex}"
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        future = self._client.submit(self._solve, self._shared, cells, key=key, **place)
+        self._flying[future] = _Sent(numbers, worker, on_trial)
+        future.add_done_callback(self._ready.put)
+
+    def _land(self, future: Future) -> None:
+        sent = self._flying.pop(future)
+        try:
+            if future.status in ("pending", "lost"):  # its worker died with the result, and it is being solved again
+                raise TimeoutError
+            answer = future.result(timeout=30 * _POLL_SECONDS)
+        except TimeoutError:
+            self._flying[future] = sent
+            future.add_done_callback(self._ready.put)
+            return
+        except KilledWorker as error:
+            if not (sent.on_trial and error.task == future.key):
+                self._suspects.extend(sent.numbers.tolist())
+                return
+            answer = tabulate([_KILLED], self._period.days), np.inf
+        except Exception as error:
+            if future.status == "cancelled" and self._client.status != "running":
+                raise _lost("The Dask scheduler was lost") from None
+            raise _lost(f"The Dask cluster dropped a batch ({type(error).__name__}: {error})") from None
+        if isinstance(answer, str):
+            raise InputError(f"A Dask worker {answer}")
+        values, seconds = answer
+        self._landed.append((sent.numbers, values))
+        self.finished += len(sent.numbers)
+        aim = max(_BATCH_SECONDS, sum(self._threads.values()) / _BATCHES_PER_SECOND)
+        self._size = max(1, min(4 * self._size, _LARGEST_BATCH, int(aim * len(sent.numbers) / seconds)))
+
+
+def _lost(what: str) -> ConnectionError:
+    return ConnectionError(f"{what}. The finished cells are kept: run again to go on.")

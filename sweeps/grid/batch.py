@@ -1,0 +1,72 @@
+"""What a worker does: solve a batch of cells. It reads and writes no files."""
+
+import pickle
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cses.arrays import Integers
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
+from cses.backtest.replay import Figures, evaluate
+from cses.backtest.rules import Rules
+from cses.forecast.common import PriceForecasts
+from cses.model.supply import PAPER_CURVE
+from storage.results.variables import DAILY, FAILURE, NUMBERS
+
+Values = dict[str, NDArray[Any]]  # every variable of the store, for some cells
+_LONGEST_REASON = 500
+
+
+def cells_at(axes: dict[str, list[Any]], numbers: Integers) -> list[Cell]:
+    """The cells of a grid that have these numbers, in C order."""
+    places = zip(*np.unravel_index(numbers, [len(labels) for labels in axes.values()]), strict=True)
+    return [Cell(*(labels[i] for labels, i in zip(axes.values(), place, strict=True))) for place in places]
+
+
+def solve_pickled(period: bytes, cells: bytes) -> tuple[Values, float]:
+    """`solve_batch` and its seconds. Bytes pass through a scheduler that does not have this package."""
+    began = time.perf_counter()
+    return solve_batch(pickle.loads(period), pickle.loads(cells)), time.perf_counter() - began
+
+
+def solve_batch(period: Period, cells: Sequence[Cell]) -> Values:
+    """A cell that fails gets its reason in place of figures, and does not stop the others."""
+    return tabulate(_attempt(period, cells), period.days)
+
+
+def _attempt(period: Period, cells: Sequence[Cell]) -> list[Figures | str]:
+    try:
+        results = evaluate(period, cells)
+    except Exception as error:
+        if len(cells) == 1:
+            return [f"{type(error).__name__}: {error}"[:_LONGEST_REASON]]
+        return [outcome for cell in cells for outcome in _attempt(period, [cell])]
+    return [
+        figures if np.isfinite(np.hstack(figures)).all() else "the result is not a finite number" for figures in results
+    ]
+
+
+def tabulate(outcomes: Sequence[Figures | str], days: int) -> Values:
+    """The store's variables, from each cell's figures or the reason that it has none."""
+    missing = {name: np.full(days, np.nan) if name == DAILY else np.nan for name in NUMBERS}
+    values = {
+        name: np.array([blank if isinstance(one, str) else getattr(one, name) for one in outcomes], float)
+        for name, blank in missing.items()
+    }
+    return values | {
+        FAILURE: np.array([one if isinstance(one, str) else "" for one in outcomes], object),
+        "exact": np.array([isinstance(one, Figures) and one.exact for one in outcomes]),
+        "done": np.array([isinstance(one, Figures) for one in outcomes]),
+    }
+
+
+def warm_up(methods: Iterable[str]) -> None:
+    """Compile the kernels, or load them from disk, by solving one stage."""
+    rules = Rules(1.0, PAPER_CURVE, "outcome", 0.5, 10.0, 0.2, "bounded", 0.0, "at_least", 1.0, 4)
+    prices, start = PriceForecasts.independent(np.ones((1, 1)), np.ones(1), 1), np.zeros(1, np.int64)
+    period = Period(rules, np.ones(1), np.ones(1), start, start, np.arange(2), prices, np.ones((1, 1)), np.ones(1))
+    evaluate(period, [Cell(1.0, 0.9, 1.0, 0.0, 1.0, "arbitrage", method) for method in methods])

@@ -1,0 +1,50 @@
+"""What a sweep would cost, measured on a few of its cells."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cses.arrays import Integers
+from storage.results.writer import store_bytes
+from sweeps.grid.batch import cells_at, solve_batch, warm_up
+from sweeps.grid.work import Work
+
+_SAMPLE_SECONDS = 4.0
+_STRATA = ("method", "periodicity")  # what the cost of a cell depends on most
+
+
+class Estimate(NamedTuple):
+    """The cost of what is left to solve."""
+
+    cells: int
+    sampled: int
+    core_seconds: float
+    disk_bytes: int  # of the whole store, before compression
+
+
+def estimate(work: Work) -> Estimate:
+    """Solve some cells of each method and periodicity in this process, and keep none."""
+    todo, shape = work.todo(), [len(labels) for labels in work.axes.values()]
+    disk = store_bytes(int(np.prod(shape)), work.period.days) + work.forecasts().nbytes
+    if not len(todo):
+        return Estimate(0, 0, 0.0, disk)
+    warm_up(work.inputs.study.sweep.method)
+    place = dict(zip(work.axes, np.unravel_index(todo, shape), strict=True))
+    stratum = np.ravel_multi_index([place[name] for name in _STRATA], [len(work.axes[name]) for name in _STRATA])
+    groups = [np.random.default_rng(0).permutation(todo[stratum == one]) for one in np.unique(stratum)]
+    with threadpool_limits(1):
+        samples = [_sample(work, group, _SAMPLE_SECONDS / len(groups)) for group in groups]
+    seconds = sum(spent * len(group) / count for (count, spent), group in zip(samples, groups, strict=True))
+    return Estimate(len(todo), sum(count for count, _ in samples), seconds, disk)
+
+
+def _sample(work: Work, numbers: Integers, seconds: float) -> tuple[int, float]:
+    """Batches double in size, since a real batch shares work among its cells."""
+    count, began = 0, time.perf_counter()
+    while count == 0 or (count < len(numbers) and time.perf_counter() - began < seconds / 2):
+        batch = numbers[count : 2 * count + 1]
+        solve_batch(work.period, cells_at(work.axes, batch))
+        count += len(batch)
+    return count, time.perf_counter() - began

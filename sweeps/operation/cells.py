@@ -1,0 +1,69 @@
+"""One cell's policy and dispatch, from a store alone."""
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cses.backtest.cell import Cell
+from cses.backtest.period import Period
+from cses.backtest.replay import play
+from cses.errors import AccuracyWarning, InputError
+from cses.operation.policy import Policy, dispatch_table
+from cses.solving.solver import NUMERICS_VERSION
+from storage.results.forecasts import dataset_period, open_forecasts
+from storage.results.reader import Location, open_results
+from storage.results.schema import DIMENSIONS
+from sweeps.study.inputs import NUMERICS_KEY
+
+
+def cell_policy(store: Location, window: int = 0, **labels: Any) -> Policy:
+    """The policy of one cell in one window. Dimensions with a single value need no label."""
+    period, cell, _ = _find(store, labels)
+    return Policy.of_window(period, cell, window)
+
+
+def cell_dispatch(store: Location, **labels: Any) -> xr.Dataset:
+    """What one cell's policy did in each interval of the period, along `time` in UTC."""
+    period, cell, forecasts = _find(store, labels)
+    run = play(period, [cell])[0]
+    table = dispatch_table(
+        run.solver.terms, np.minimum(run.held, cell.capacity), period.path, ("time",), period.price.shape
+    )
+    days = open_results(store).day.values[period.day]
+    return table.assign_coords(time=forecasts.time, day=("time", days), **cell._asdict())
+
+
+def choose_cell(axes: dict[str, list[Any]], labels: dict[str, Any]) -> Cell:
+    """The one cell of a grid that some labels name."""
+    for name in labels.keys() - axes.keys():
+        raise InputError(f"{name} is not a dimension; they are {', '.join(axes)}.")
+    chosen = {}
+    for name, values in axes.items():
+        label: Any = labels.get(name)
+        label = np.asarray(label).item() if np.size(label) == 1 else label
+        found = [
+            v
+            for v in values
+            if label is None or v == label or (isinstance(label, float) and f"{label:.12g}" == _shown(v))
+        ]
+        if len(found) != 1:
+            problem = f"Choose one {name}" if label is None else f"There is no {name} of {label}"
+            raise InputError(f"{problem}: the values are {', '.join(map(_shown, values[:30]))}.")
+        chosen[name] = found[0]
+    return Cell(**chosen)
+
+
+def _shown(label: float | str) -> str:
+    return label if isinstance(label, str) else f"{label:.12g}"
+
+
+def _find(store: Location, labels: dict[str, Any]) -> tuple[Period, Cell, xr.Dataset]:
+    results, forecasts = open_results(store), open_forecasts(store)
+    cell = choose_cell({name: results[name].values.tolist() for name in DIMENSIONS}, labels)
+    if json.loads(results.attrs["fingerprint"])[NUMERICS_KEY] != NUMERICS_VERSION:
+        message = "The store was solved with other numerics, so this may differ from its figures."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return dataset_period(forecasts), cell, forecasts

@@ -1,0 +1,1 @@
+"""The capacity worth building, from a sweep's results."""

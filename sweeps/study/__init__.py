@@ -1,0 +1,1 @@
+"""A study: its keys, one file a block, and the series and forecasts that its cells share."""

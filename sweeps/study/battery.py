@@ -1,0 +1,23 @@
+"""The `[battery]` and `[solver]` blocks."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from sweeps.study.blocks import Block, Count, NotNegative, Number
+
+
+class BatteryKeys(Block):
+    cycling_cost: NotNegative = Field(default=0.0, description="Wear, in currency per MWh sold.")
+    end: Literal["at_least", "equal", "carry"] = Field(default="at_least", description="The rule at a window's end.")
+    lookahead: Annotated[Number, Field(gt=0, le=720)] = Field(
+        default=24.0, description="How far past its end a window looks under `carry`, in hours."
+    )
+
+
+class SolverKeys(Block):
+    n_soc: Annotated[Count, Field(le=1_000_000)] | None = Field(
+        default=None, description="The steps between an empty and a full store."
+    )

@@ -1,0 +1,35 @@
+"""The built-in example study, on synthetic prices."""
+
+import tomllib
+from typing import Any
+
+SYNTHETIC_COLUMN = "synthetic price"
+
+# Everything but `[data.price]`. `cses init` writes it out.
+EXAMPLE_BODY = """\
+[market]
+slope = 2.0             # currency/MWh per MW traded; or "paper", "fit", or rows of [from_price, slope]
+
+[battery]
+cycling_cost = 5.0      # wear, per MWh sold
+end = "carry"           # the level carries over from day to day
+
+[sweep]
+capacity = { start = 10, stop = 100, num = 10 }  # MWh
+efficiency = [0.92]     # one way
+duration = [2, 4]       # hours at full power
+
+[investment]
+capital_cost = 120_000          # per MWh
+capital_cost_per_mw = 60_000
+lifetime_years = 20
+discount_rate = 0.06
+"""
+
+
+def example_study() -> dict[str, Any]:
+    """The example's keys, for `load_study`."""
+    from cses.model.synthetic import synthetic_market
+
+    price = synthetic_market().price.rename(SYNTHETIC_COLUMN)
+    return {"name": "synthetic example", "data": {"price": {"path": price}}, **tomllib.loads(EXAMPLE_BODY)}

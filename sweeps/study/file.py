@@ -1,0 +1,105 @@
+"""Reading a study, and refusing a bad one by name."""
+
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cses.errors import InputError
+from storage.market import decode_text
+from storage.market.locations import is_url
+from storage.market.wording import printable
+from sweeps.study.schema import Study
+
+Model = TypeVar("Model", bound=BaseModel)
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
+_LARGEST_FILE = 2**24
+
+
+def load_study(study: StudyLike) -> Study:
+    """Validate a study file, or a mapping with the same keys, and check that its data files exist.
+
+    Paths start from the file's folder, or for a mapping from the current one.
+    """
+    if isinstance(study, Study):
+        loaded, folder = study, Path.cwd()
+    elif isinstance(study, Mapping):
+        loaded, folder = validated(Study, study), Path.cwd()
+    else:
+        file = Path(study).expanduser()
+        loaded, folder = validated(Study, {"name": file.stem} | _read(file)), file.absolute().parent
+    sources = {}
+    for role, source in loaded.data.sources().items():
+        if isinstance(source.path, str) and not is_url(source.path) and not source.path.startswith("file://"):
+            source = source.model_copy(update={"path": str(folder / os.path.expanduser(source.path))})  # noqa: PTH111
+        try:
+            source.check_exists()
+        except InputError as error:
+            raise InputError(f"data.{role}.path: {error}") from None
+        sources[role] = source
+    return loaded.model_copy(update={"data": loaded.data.model_copy(update=sources)})
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        if file.stat().st_size > _LARGEST_FILE or file.suffix.lower() in (
+            ".csv",
+            ".xlsx",
+            ".gz",
+            ".zip",
+            ".parquet",
+        ):
+            raise InputError(f"{file} looks like data, not a study. `cses init FILE` starts a study from it.")
+        text = decode_text(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the study {file}: {error.strerror}") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hints = {
+            "\\": " Write a Windows path with / or in 'single quotes'.",
+            "“": " Use straight quotes.",
+            "\xa0": " It holds a no-break space; type a plain one.",
+        }
+        hint = "".join(advice for mark, advice in hints.items() if mark in text)
+        raise InputError(f"{file} is not valid TOML: {error}.{hint}") from None
+
+
+def validated(model: type[Model], keys: Mapping[str, Any], prefix: str = "") -> Model:
+    """Build the model, or raise one error with a line for each fault."""
+    try:
+        return model.model_validate(dict(keys))
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(model, fault, prefix) for fault in error.errors())) from None
+
+
+def _describe(model: type[BaseModel], fault: Mapping[str, Any], prefix: str) -> str:
+    place = [part for part in fault["loc"] if isinstance(part, str)]
+    key = printable(".".join(filter(None, [prefix, *place])))
+    if fault["type"] == "extra_forbidden":
+        known = _keys(model, place[:-1])
+        close = difflib.get_close_matches(place[-1].lower(), known, 1)
+        return f"{key} is not a known key. " + (
+            f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+        )
+    if fault["type"] == "missing":
+        required = {"data": "data.price", "sweep": "sweep.capacity"}
+        return f"{required.get(key, key)} is missing."
+    if fault["type"] == "model_type":
+        return f"{key} must be a table, such as [{key}] with its keys below."
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if fault["type"] != "value_error" and isinstance(fault["input"], str | int | float) and place[-1:] != ["path"]:
+        message += f", not {fault['input']!r}"
+    return f"{key}: {message}." if key else f"{message}."
+
+
+def _keys(model: type[BaseModel], place: list[str]) -> list[str]:
+    for name in place:
+        annotation = model.model_fields[name].annotation
+        model = (get_args(annotation) or (annotation,))[0]
+    return list(model.model_fields)

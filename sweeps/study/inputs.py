@@ -1,0 +1,116 @@
+"""From a study to what its cells share: series, rules and forecasts."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cses import checks
+from cses.backtest.period import Period, make_period
+from cses.backtest.rules import Rules
+from cses.forecast import arima, custom, markov
+from cses.forecast.custom import Forecaster
+from cses.model.history import History
+from cses.model.supply import PAPER_CURVE, SupplyCurve, fit_supply_curve
+from cses.solving.solver import NUMERICS_VERSION
+from storage.market import load_history
+from sweeps.study.schema import Study
+
+SYNTHETIC = "synthetic"
+NUMERICS_KEY = "the solver's numerics version"
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A study with every default filled in, and its data."""
+
+    study: Study
+    history: History
+    rules: Rules
+    forecaster: Forecaster | None
+    notes: list[str]  # what was done to the data, for the user to see
+    currency: str | None
+    sources: dict[str, Any]  # each series' files, their hashes, span and gaps
+
+    @property
+    def fingerprint(self) -> dict[str, Any]:
+        """All that a cell's result depends on, beside its labels, by the name that a user knows it by."""
+        settings = self.study.model_dump(mode="json", exclude={"name", "data", "sweep", "investment"})
+        found = {f"{block}.{key}": value for block, keys in settings.items() for key, value in keys.items()}
+        history = self.history
+        for role in ("price", "day_ahead", "renewable", "load"):
+            values = getattr(history, role)
+            # Rows after the period change nothing, so a file may grow.
+            found[f"data.{role}"] = None if values is None else digest(values[: history.stop])
+        found["data.price times"] = digest(history.times.asi8[: history.stop], history.slot[: history.stop])
+        if self.forecaster:
+            found["forecast.model"] = "your own"
+        return found | {NUMERICS_KEY: NUMERICS_VERSION}
+
+
+def digest(*arrays: np.ndarray) -> str:
+    """A hash of some arrays' values."""
+    parts = (np.where(np.isnan(array), np.nan, array + 0).tobytes() for array in arrays)
+    return "sha256:" + hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
+    """Read the study's series, and settle what depends on them."""
+    period, sources = study.period, study.data.sources()
+    loaded = load_history(sources, period.start, period.end, last_days=period.last_days)
+    history, notes = loaded.history, list(loaded.notes)
+    model = custom if forecaster else {"markov": markov, "arima": arima}[study.forecast.model]
+    days = {
+        "start": history.day[history.first].item(),
+        "end": history.day[history.stop - 1].item(),
+        "last_days": None,
+    }
+    nodes = {"price_nodes": study.forecast.price_nodes or model.DEFAULT_NODES}
+    study = study.model_copy(
+        update={"period": period.model_copy(update=days), "forecast": study.forecast.model_copy(update=nodes)}
+    )
+    rules = make_rules(study, history)
+    for periodicity in study.sweep.periodicity:
+        rules.windows(periodicity, 1)
+    if any(SYNTHETIC in str(about["column"]).lower() for about in loaded.provenance.values()):
+        notes.insert(0, "The data is synthetic: it describes no real market.")
+    if study.market.slope == "paper":
+        notes.append('market.slope: the paper\'s Table II, which describes a small market. Give your own, or "fit".')
+    if study.market.slope == "fit":
+        slopes = rules.supply.slope
+        notes.append(
+            f"market.slope: fitted {len(slopes)} slopes, from {slopes.min():.2g} to {slopes.max():.2g} per MW."
+        )
+    return Inputs(study, history, rules, forecaster, notes, loaded.currency, loaded.provenance)
+
+
+def make_rules(study: Study, history: History) -> Rules:
+    """What all of the study's cells share."""
+    slope = study.market.slope
+    if isinstance(slope, str):
+        supply = PAPER_CURVE if slope == "paper" else fit_supply_curve(history)
+    else:
+        supply = SupplyCurve(*np.array(slope if isinstance(slope, list) else [(0.0, slope)]).T.copy())
+    shared = study.market.model_dump(exclude={"slope"}) | study.community.model_dump() | study.battery.model_dump()
+    return Rules(stage_hours=history.stage_hours, supply=supply, n_soc=study.solver.n_soc, **shared)
+
+
+def make_forecasts(inputs: Inputs, periodicities: Iterable[float]) -> Period:
+    """Forecast once from every window's start."""
+    history, settings = inputs.history, inputs.study.forecast
+    origins, nodes = inputs.rules.origins(history, periodicities), settings.price_nodes or 1
+    rows = sum(origin.horizon for origin in origins)
+    width = settings.renewable_nodes + (6 if settings.model == "markov" else 2 * nodes + 6)
+    checks.fits_in_memory(
+        f"{len(origins):,} forecasts, one for each start of a sweep.periodicity,", 16.0 * rows * width
+    )
+    with threadpool_limits(1):  # the matrices are small, and threads would only wait for each other
+        if inputs.forecaster:
+            prices = custom.forecast_prices(history, origins, nodes, inputs.forecaster)
+        else:
+            prices = (markov if settings.model == "markov" else arima).forecast_prices(history, origins, nodes)
+        outputs = arima.forecast_output(history, origins, settings.renewable_nodes)
+    return make_period(history, inputs.rules, origins, prices, outputs)

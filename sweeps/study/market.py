@@ -1,0 +1,43 @@
+"""The `[market]` and `[forecast]` blocks."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+)
+
+from sweeps.study.blocks import Block, Count, NotNegative, is_number
+
+
+def _slope(value: Any) -> Any:
+    if isinstance(value, str) and value in ("paper", "fit"):
+        return value
+    rows = [(0.0, value)] if is_number(value) else value
+    is_table = isinstance(rows, list | tuple) and all(isinstance(row, list | tuple) and len(row) == 2 for row in rows)
+    if not (is_table and rows and all(is_number(number) for row in rows for number in row)):
+        raise ValueError('must be a number, "paper", "fit" or rows of [from_price, slope]')
+    if any(slope < 0 for _, slope in rows):
+        raise ValueError("must not be negative")
+    if any(row[0] >= following[0] for row, following in pairwise(rows)):
+        raise ValueError("must have rows whose prices rise")
+    return value
+
+
+class MarketKeys(Block):
+    slope: Annotated[float | Literal["paper", "fit"] | list[tuple[float, float]], BeforeValidator(_slope)] = Field(
+        default="paper", description="The supply curve's slope, in currency/MWh per MW."
+    )
+    slope_at: Literal["outcome", "forecast"] = Field(default="outcome", description="Where a plan looks the slope up.")
+    demand_elasticity: NotNegative = Field(default=0.5, description="The fall in market load, in MW per currency/MWh.")
+
+
+class ForecastKeys(Block):
+    model: Literal["markov", "arima"] = Field(default="markov", description="The price model.")
+    price_nodes: Annotated[Count, Field(le=200)] | None = Field(
+        default=None, description="The prices that a plan allows for in each interval."
+    )
+    renewable_nodes: Annotated[Count, Field(le=200)] = Field(
+        default=5, description="The renewable outputs that a plan allows for."
+    )

@@ -127,7 +127,7 @@ def source_from_flags(**keys: Any) -> "Source":
 
 
 def _describe(reading: "Reading") -> str:
-    from storage.market.conversion import convert
+    from storage.market.history.conversion import convert
 
     about, times = reading.summary(), reading.series.index
     gaps = "none"

@@ -8,7 +8,8 @@ import fsspec
 import pytest
 
 from cses.errors import InputError
-from storage.market import Source, limits, read_series
+from storage.market import Source, read_series
+from storage.market.files import limits
 
 
 def prices(first):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.table import distinct, mask
-from storage.market.units import CELL_UNIT
+from storage.market.values.units import CELL_UNIT
 from storage.market.wording import listed, option, quoted
 
 _MISSING = re.compile(r"(?i)|[-–—.?]+|na|n/[ae]|n\.a\.|nan|nat|null|none|missing|<na>|#[a-z/0]+[!?]?")

@@ -13,12 +13,12 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from cses.errors import InputError
-from storage.market.decoding import decode
-from storage.market.delimited import read_delimited
-from storage.market.limits import Allowance
+from storage.market.files.limits import Allowance
+from storage.market.formats.delimited import read_delimited
+from storage.market.formats.encoding import decode
+from storage.market.formats.typed import read_parquet
+from storage.market.formats.web_page import read_web_page
 from storage.market.table import Table
-from storage.market.typed import read_parquet
-from storage.market.web_page import read_web_page
 from storage.market.wording import option
 
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -70,7 +70,7 @@ class Unpacker:
         self.allowance.check(size)
         names = set(archive.namelist())
         if "xl/workbook.xml" in names:
-            from storage.market.workbook import read_workbook
+            from storage.market.formats.workbook import read_workbook
 
             self.allowance.spend(size)
             return read_workbook(data, self.allowance)

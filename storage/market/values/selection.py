@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.layouts import Layout, columns_like
-from storage.market.numbers import is_missing, is_number
 from storage.market.source import Source
 from storage.market.table import Table, distinct, folded, key
+from storage.market.values.numbers import is_missing, is_number
 from storage.market.wording import listed, option, quoted
 
 # Headings of columns that tell one series from another, the most readable first.

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from cses.errors import InputError
-from storage.market.dates import DATE
-from storage.market.header import HEAD_ROWS, Header, find_header, table_of_columns, table_of_rows
+from storage.market.formats.header import HEAD_ROWS, Header, find_header, table_of_columns, table_of_rows
 from storage.market.table import Table
+from storage.market.times.dates import DATE
 from storage.market.wording import quoted
 
 _DELIMITERS = (",", ";", "\t", "|")

@@ -3,7 +3,7 @@
 from html.parser import HTMLParser
 
 from cses.errors import InputError
-from storage.market.header import HEAD_ROWS, find_header, table_of_rows
+from storage.market.formats.header import HEAD_ROWS, find_header, table_of_rows
 from storage.market.table import Table
 
 

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market.clock_changes import Seconds, shown
-from storage.market.records import Records
-from storage.market.selection import several_series, telling_column
-from storage.market.stamps import HOUR
+from storage.market.series.timed_rows import TimedRows
+from storage.market.times.clock_changes import Seconds, shown
+from storage.market.times.stamps import HOUR
+from storage.market.values.selection import several_series, telling_column
 from storage.market.wording import counted, listed, option
 from storage.market.zones import parse_zone
 
 
-def merge(groups: Sequence[Records], notes: list[str]) -> tuple[Seconds, NDArray[np.float64], NDArray[np.float64]]:
+def merge(groups: Sequence[TimedRows], notes: list[str]) -> tuple[Seconds, NDArray[np.float64], NDArray[np.float64]]:
     """Instants, stated lengths and values. Rows that agree are merged; rows that conflict are refused."""
     instants = np.concatenate([group.instants for group in groups])
     values = np.concatenate([group.values for group in groups])
@@ -33,7 +33,7 @@ def merge(groups: Sequence[Records], notes: list[str]) -> tuple[Seconds, NDArray
     return instants[order], np.concatenate([group.lengths for group in groups])[order], values[order]
 
 
-def _conflict(groups: Sequence[Records], pair: tuple[int, int], all_conflicts: Seconds) -> InputError:
+def _conflict(groups: Sequence[TimedRows], pair: tuple[int, int], all_conflicts: Seconds) -> InputError:
     starts = np.cumsum([0, *(len(group.values) for group in groups)])
     places = [int(np.searchsorted(starts, row, "right")) - 1 for row in pair]
     (one, i), (other, j) = ((groups[at], int(row - starts[at])) for at, row in zip(places, pair, strict=True))

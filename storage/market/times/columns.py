@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from cses.errors import InputError
 from storage.market.layouts import Layout, columns_like
 from storage.market.source import Source
-from storage.market.stamps import (
+from storage.market.table import Table, distinct, words
+from storage.market.times.stamps import (
     DAY,
     HOUR,
     Stamps,
@@ -24,7 +25,6 @@ from storage.market.stamps import (
     parse_stamps,
     times_of_day,
 )
-from storage.market.table import Table, distinct, words
 from storage.market.wording import listed, option, quoted
 from storage.market.zones import offset_seconds, zone_in_heading
 

@@ -6,14 +6,14 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from storage.market.clock_changes import Seconds, both_instants, wall_clock
-from storage.market.grid import Grid
-from storage.market.stamps import DAY, HOUR
+from storage.market.series.regular import RegularSeries
+from storage.market.times.clock_changes import Seconds, both_instants, wall_clock
+from storage.market.times.stamps import DAY, HOUR
 
 _FEBRUARY_29 = 59  # days after New Year
 
 
-def resample(grid: Grid, starts: Seconds, step: int, *, ramp: bool) -> NDArray[np.float64]:
+def resample(grid: RegularSeries, starts: Seconds, step: int, *, ramp: bool) -> NDArray[np.float64]:
     """The series over intervals of `step` seconds; NaN where any part of one is not known.
 
     A finer series is averaged and a coarser one held. With `ramp`, a coarser one moves in a straight
@@ -36,7 +36,7 @@ def resample(grid: Grid, starts: Seconds, step: int, *, ramp: bool) -> NDArray[n
     return means
 
 
-def same_calendar_time(grid: Grid, zone: tzinfo, starts: Seconds) -> Seconds:
+def same_calendar_time(grid: RegularSeries, zone: tzinfo, starts: Seconds) -> Seconds:
     """For each instant, the one within the series with the same month, day and time on the series' clock.
 
     The instant's own year is used if the series spans it, else the series' fullest year that does (the

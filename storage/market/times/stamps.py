@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.market.dates import DATE, IS_DATE, parse_dates
 from storage.market.table import distinct, mask
+from storage.market.times.dates import DATE, IS_DATE, parse_dates
 from storage.market.zones import offset_seconds
 
 HOUR, DAY = 3600, 86400

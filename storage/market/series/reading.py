@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from cses.errors import InputError
-from storage.market.clock_changes import as_index, shown
-from storage.market.contents import Contents, read_contents
-from storage.market.duplicates import merge
-from storage.market.gaps import find_gaps
-from storage.market.grid import Grid, Spans, spans_of, to_grid
+from storage.market.files.opening import OpenedFiles, open_files
 from storage.market.layouts import PLAIN, columns_like, recognise
-from storage.market.records import Records, read_records
+from storage.market.series.duplicates import merge
+from storage.market.series.gaps import find_gaps
+from storage.market.series.regular import RegularSeries, Spans, spans_of, to_regular
+from storage.market.series.timed_rows import TimedRows, read_timed_rows
 from storage.market.source import PRICE_ROLES, Role, Source
-from storage.market.stamps import HOUR, is_stamp
 from storage.market.table import Table, key, stack
-from storage.market.units import Unit, unit_in_title
+from storage.market.times.clock_changes import as_index, shown
+from storage.market.times.stamps import HOUR, is_stamp
+from storage.market.values.units import Unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
 from storage.market.zones import parse_zone
 
@@ -39,8 +39,8 @@ class Reading:
     zone: str  # of local days
     zone_is_assumed: bool
     stamps: str  # whether the file's times marked the "start" or the "end" of intervals
-    grid: Grid
-    hourly_rate: Grid | None  # for an energy per interval, that energy per hour
+    grid: RegularSeries
+    hourly_rate: RegularSeries | None  # for an energy per interval, that energy per hour
     files: list[dict[str, str]]  # the redacted `name` and the `sha256` of each
     notes: list[str]
 
@@ -86,25 +86,27 @@ class Reading:
 
 def read_series(source: Source, role: str = "price") -> Reading:
     """Read one series. The role (price, day_ahead, renewable or load) picks an operator's usual column."""
-    return interpret(read_contents(source), source, role)
+    return interpret(open_files(source), source, role)
 
 
-def interpret(contents: Contents, source: Source, role: str, assumed_zone: str = "UTC") -> Reading:
+def interpret(opened: OpenedFiles, source: Source, role: str, assumed_zone: str = "UTC") -> Reading:
     """The series within files that are already open."""
     if role not in get_args(Role):
         raise InputError(f"The role {quoted(role)} is not one of {listed(get_args(Role))}.")
-    name = contents.files[0]["name"] if len(contents.files) == 1 else source.label
+    name = opened.files[0]["name"] if len(opened.files) == 1 else source.label
     try:
-        groups = [read_records(t, source, role, assumed_zone) for t in _tables(contents.tables, source, role)]
+        groups = [read_timed_rows(t, source, role, assumed_zone) for t in _tables(opened.tables, source, role)]
         _refuse_mixture(groups)
         first = groups[0]
-        notes = [*contents.notes, *(note for group in groups for note in group.notes)]
+        notes = [*opened.notes, *(note for group in groups for note in group.notes)]
         zone = parse_zone(first.zone)
         instants, lengths, values = merge(groups, notes)
         spans = spans_of(instants, lengths, first.at_end)
-        grid = to_grid(spans, values, zone)
+        grid = to_regular(spans, values, zone)
         rate = (
-            to_grid(spans, values * HOUR / (spans.ends - spans.starts), zone) if first.unit.kind == "energy" else None
+            to_regular(spans, values * HOUR / (spans.ends - spans.starts), zone)
+            if first.unit.kind == "energy"
+            else None
         )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -120,7 +122,7 @@ def interpret(contents: Contents, source: Source, role: str, assumed_zone: str =
         stamps="end" if first.at_end else "start",
         grid=grid,
         hourly_rate=rate,
-        files=contents.files,
+        files=opened.files,
         notes=[],
     )
     return replace(reading, notes=list(dict.fromkeys([*notes, *_remarks(reading, spans, values)])))
@@ -159,10 +161,10 @@ def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
     return stacked
 
 
-def _refuse_mixture(groups: list[Records]) -> None:
+def _refuse_mixture(groups: list[TimedRows]) -> None:
     """Tables with different headings are one series only if they hold the same thing."""
 
-    def traits(group: Records) -> dict[str, object]:
+    def traits(group: TimedRows) -> dict[str, object]:
         column = key(group.table.headings[group.column]) if group.layout is PLAIN else group.layout.name
         return {
             "value column": column,

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from cses.errors import InputError
 from storage.market.layouts import PLAIN, recognise
-from storage.market.numbers import is_number
-from storage.market.stamps import is_stamp
 from storage.market.table import Table, arrow_table, key, mask
-from storage.market.time_columns import TIME_WORD
-from storage.market.units import is_unit
+from storage.market.times.columns import TIME_WORD
+from storage.market.times.stamps import is_stamp
+from storage.market.values.numbers import is_number
+from storage.market.values.units import is_unit
 from storage.market.wording import quoted
 
 HEAD_ROWS = 120  # the headings must be within these first rows

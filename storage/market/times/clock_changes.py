@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market.stamps import DAY
+from storage.market.times.stamps import DAY
 from storage.market.zones import offset_name, parse_zone
 
 Seconds = NDArray[np.int64]

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cses.errors import InputError
-from storage.market.containers import Unpacker
-from storage.market.limits import Allowance
+from storage.market.files.limits import Allowance
+from storage.market.formats.detection import Unpacker
+from storage.market.formats.typed import read_in_memory
 from storage.market.locations import is_url, local_files
 from storage.market.source import Source
 from storage.market.table import Table
-from storage.market.typed import read_in_memory
 
 
 @dataclass(frozen=True)
-class Contents:
+class OpenedFiles:
     """The files of a source, opened but not interpreted."""
 
     tables: list[Table]
@@ -23,14 +23,14 @@ class Contents:
     notes: list[str]
 
 
-def read_contents(source: Source) -> Contents:
+def open_files(source: Source) -> OpenedFiles:
     """Open all the files of a source."""
     if not isinstance(source.path, str):
         table, digest = read_in_memory(source.path)
-        return Contents([replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], [])
-    contents = Contents([], [], [])
-    unpacker = Unpacker(source.encoding, contents.notes)
-    for name, data in _files(source.path, contents.notes):
+        return OpenedFiles([replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], [])
+    opened = OpenedFiles([], [], [])
+    unpacker = Unpacker(source.encoding, opened.notes)
+    for name, data in _files(source.path, opened.notes):
         try:
             if not data.strip():
                 raise InputError("The file is empty.")
@@ -42,17 +42,17 @@ def read_contents(source: Source) -> Contents:
                 )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        contents.files.append({"name": name, "sha256": hashlib.sha256(data).hexdigest()})
+        opened.files.append({"name": name, "sha256": hashlib.sha256(data).hexdigest()})
         for table in tables:
             shown = f"{name} ({table.parts[0]})" if len(tables) > 1 else name
-            contents.tables.append(replace(table, files=(shown,), one_of_several=len(tables) > 1))
-    return contents
+            opened.tables.append(replace(table, files=(shown,), one_of_several=len(tables) > 1))
+    return opened
 
 
 def _files(path: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
     allowance = Allowance()
     if is_url(path):
-        from storage.market.download import download
+        from storage.market.files.download import download
 
         yield from download(path, allowance, notes)
         return

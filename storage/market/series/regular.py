@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market import limits
-from storage.market.clock_changes import Seconds, shown, wall_clock
-from storage.market.stamps import DAY, HOUR
+from storage.market.files import limits
+from storage.market.times.clock_changes import Seconds, shown, wall_clock
+from storage.market.times.stamps import DAY, HOUR
 
 _STEPS = 60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720])
 # So many equal distances in a row are a resolution and not a run of gaps; fewer do at a file's ends.
@@ -26,7 +26,7 @@ class Spans:
 
 
 @dataclass(frozen=True)
-class Grid:
+class RegularSeries:
     """Values of evenly spaced intervals; NaN where not known."""
 
     start: int  # seconds since 1970
@@ -89,7 +89,7 @@ def _resolution(distances: Seconds) -> Seconds:
     return _spread(np.append(distances, 0), np.append(known, False))
 
 
-def to_grid(spans: Spans, values: NDArray[np.float64], zone: tzinfo) -> Grid:
+def to_regular(spans: Spans, values: NDArray[np.float64], zone: tzinfo) -> RegularSeries:
     """The mean over each interval of the finest resolution, weighted by duration.
 
     An interval less than half covered is not known. The grid runs from the first known one to the last.
@@ -110,7 +110,7 @@ def to_grid(spans: Spans, values: NDArray[np.float64], zone: tzinfo) -> Grid:
     means = np.full(count, np.nan)
     if ((ends - starts == step) & ((starts - first) % step == 0)).all():
         means[(starts - first) // step] = values
-        return Grid(first, step, means)
+        return RegularSeries(first, step, means)
 
     cuts = np.sort(np.concatenate([first + step * np.arange(count + 1), starts, ends]), kind="stable")
     rows = np.searchsorted(starts, cuts[:-1], "right") - 1
@@ -121,4 +121,4 @@ def to_grid(spans: Spans, values: NDArray[np.float64], zone: tzinfo) -> Grid:
     filled = np.flatnonzero(np.isfinite(means))
     if not len(filled):
         raise InputError("The rows are too few or too scattered to cover any whole interval.")
-    return Grid(first + step * int(filled[0]), step, means[filled[0] : filled[-1] + 1])
+    return RegularSeries(first + step * int(filled[0]), step, means[filled[0] : filled[-1] + 1])

@@ -9,8 +9,8 @@ from itertools import chain, islice
 import openpyxl
 
 from cses.errors import InputError
-from storage.market.header import HEAD_ROWS, find_header, table_of_rows
-from storage.market.limits import Allowance
+from storage.market.files.limits import Allowance
+from storage.market.formats.header import HEAD_ROWS, find_header, table_of_rows
 from storage.market.table import Table
 
 

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from cses.model.history import History
-from storage.market.alignment import resample, same_calendar_time
-from storage.market.clock_changes import Seconds, as_index, shown
-from storage.market.contents import Contents, read_contents
-from storage.market.conversion import convert
-from storage.market.gaps import fill_short_gaps, find_gaps
-from storage.market.grid import Grid
-from storage.market.period import choose_period, complete_days, midnight
-from storage.market.reading import Reading, interpret
+from storage.market.files.opening import OpenedFiles, open_files
+from storage.market.history.alignment import resample, same_calendar_time
+from storage.market.history.conversion import convert
+from storage.market.history.valued_days import choose_period, complete_days, midnight
+from storage.market.series.gaps import fill_short_gaps, find_gaps
+from storage.market.series.reading import Reading, interpret
+from storage.market.series.regular import RegularSeries
 from storage.market.source import Source
-from storage.market.stamps import HOUR
+from storage.market.times.clock_changes import Seconds, as_index, shown
+from storage.market.times.stamps import HOUR
 from storage.market.wording import counted, option
 from storage.market.zones import parse_zone
 
@@ -40,7 +40,7 @@ class _Series:
     """One role's series in the study's units, at its own step."""
 
     reading: Reading
-    grid: Grid  # with short gaps filled
+    grid: RegularSeries  # with short gaps filled
     notes: list[str]
 
     @property
@@ -102,14 +102,14 @@ def _read_all(sources: Mapping[str, Source]) -> dict[str, _Series]:
         raise InputError("A study needs `data.price`.")
     if sources["price"].align != "exact":
         raise InputError("data.price sets the time axis, so it takes no `align`. Set it on the other series.")
-    opened: dict[object, Contents] = {}  # one file often holds two roles
+    opened: dict[object, OpenedFiles] = {}  # one file often holds two roles
     series: dict[str, _Series] = {}
     for role in sorted(sources, key=lambda role: role != "price"):
         source = sources[role]
         place = (source.path, source.encoding) if isinstance(source.path, str) else role
         try:
             if place not in opened:
-                opened[place] = read_contents(source)
+                opened[place] = open_files(source)
             reading = interpret(opened[place], source, role, series["price"].reading.zone if series else "UTC")
             grid, notes = convert(reading)
             if series:

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from cses.errors import InputError
-from storage.market.grid import Grid
-from storage.market.reading import Reading
+from storage.market.series.reading import Reading
+from storage.market.series.regular import RegularSeries
 from storage.market.source import PRICE_ROLES
 from storage.market.wording import option, quoted
 
 
-def convert(reading: Reading) -> tuple[Grid, list[str]]:
+def convert(reading: Reading) -> tuple[RegularSeries, list[str]]:
     """The values, converted and scaled, and the notes that say so."""
     unit, source, column = reading.unit, reading.source, quoted(reading.column)
     is_price = reading.role in PRICE_ROLES

@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market.clock_changes import Seconds, localise, shown, zone_of_offsets
-from storage.market.dates import DATE
 from storage.market.layouts import PLAIN, Layout, columns_like, recognise
-from storage.market.numbers import Numbers, parse_numbers, proven_mark
-from storage.market.selection import refuse_several_nodes, select_rows, value_column
 from storage.market.source import PRICE_ROLES, Source
-from storage.market.stamps import DAY, HOUR, Stamps
 from storage.market.table import Table, distinct, folded
-from storage.market.time_columns import Times, read_times
-from storage.market.units import Unit, combine, parse_unit, unit_in_title
+from storage.market.times.clock_changes import Seconds, localise, shown, zone_of_offsets
+from storage.market.times.columns import Times, read_times
+from storage.market.times.dates import DATE
+from storage.market.times.stamps import DAY, HOUR, Stamps
+from storage.market.values.numbers import Numbers, parse_numbers, proven_mark
+from storage.market.values.selection import refuse_several_nodes, select_rows, value_column
+from storage.market.values.units import Unit, combine, parse_unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
 from storage.market.zones import offset_name, parse_zone
 
 
 @dataclass(frozen=True)
-class Records:
+class TimedRows:
     """The rows of the series, in file order."""
 
     table: Table
@@ -39,7 +39,7 @@ class Records:
     notes: list[str]
 
 
-def read_records(table: Table, source: Source, role: str, assumed_zone: str) -> Records:
+def read_timed_rows(table: Table, source: Source, role: str, assumed_zone: str) -> TimedRows:
     """Interpret a table. `assumed_zone` is for times whose zone nothing states."""
     notes: list[str] = []
     layout = recognise(table.keys)
@@ -66,7 +66,7 @@ def read_records(table: Table, source: Source, role: str, assumed_zone: str) -> 
     zone = source.timezone or layout.zone or table.zone or (assumed_zone if zone_is_assumed else clock)
     if zone is None or (zone == "UTC" and not source.timezone and not zone_is_assumed):
         zone = _zone_of_days(times.stamps, instants, role, notes)
-    return Records(
+    return TimedRows(
         table=table.keep(real),
         layout=layout,
         column=column,

@@ -1,0 +1,1 @@
+"""Which cells hold the series, as numbers with a unit."""

@@ -21,6 +21,7 @@ class _Role(StrEnum):
     day_ahead = "day_ahead"
     renewable = "renewable"
     load = "load"
+    community_load = "community_load"
 
 
 def _settling(metavar: str, text: str) -> Any:
@@ -69,7 +70,11 @@ def inspect(
         sheet=sheet,
     )
     reading = read_series(source, role.value)
-    text = json.dumps(reading.summary() | {"notes": reading.notes}) if as_json else _describe(reading)
+    text = (
+        json.dumps(reading.summary() | {"notes": reading.notes, "warnings": reading.warnings})
+        if as_json
+        else _describe(reading)
+    )
     terminal = sys.stdout.encoding or "utf-8"
     print(text.encode(terminal, "backslashreplace").decode(terminal))
 
@@ -160,5 +165,6 @@ def _describe(reading: "Reading") -> str:
             notes.append(f"A study would be refused: {error}")
     lines = [f"{name:<11}{printable(fact)}" for name, fact in facts.items()]
     lines += [f"{'Note':<11}{printable(note)}" for note in notes]
+    lines += [f"{'Warning':<11}{printable(text)}" for text in reading.warnings]
     advice = "# Paste this into a study. A relative path starts from the study file's folder."
     return "\n".join([*lines, "", advice, _block(reading, role).rstrip()])

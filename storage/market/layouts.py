@@ -26,6 +26,7 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)  # the usual value column of each role
     units: Mapping[str, str] = field(default_factory=dict)  # of columns whose heading is silent or misleads
     where: Mapping[str, str] = field(default_factory=dict)  # the rows that count, unless the user picks
+    day_ahead: str | None = None  # the columns that hold day-ahead prices without saying so
     renamed: tuple[str, str] = ("", "")  # part of a key that changed between generations of the export
     date_in_title: str | None = None  # captures the day of a file whose rows have only a time
 
@@ -160,6 +161,7 @@ LAYOUTS = (
         date_order="dmy",
         decimal=",",
         columns={"load": "(gesamt)?netzlastmwh.*"},
+        day_ahead=".*",
     ),
     Layout(
         "SMARD (English)",
@@ -167,14 +169,16 @@ LAYOUTS = (
         zone="Europe/Berlin",
         decimal=".",
         columns={"load": "(total)?gridloadmwh.*"},
+        day_ahead=".*",
     ),
-    Layout("Nord Pool", marks=("deliverystart(cet|eet|utc)", "deliveryend.*"), date_order="dmy"),
-    Layout("Nord Pool Elspot", marks=("hours", "sys"), zone="Europe/Oslo", date_order="dmy"),
+    Layout("Nord Pool", marks=("deliverystart(cet|eet|utc)", "deliveryend.*"), date_order="dmy", day_ahead=".*price.*"),
+    Layout("Nord Pool Elspot", marks=("hours", "sys"), zone="Europe/Oslo", date_order="dmy", day_ahead=".*"),
     Layout(
         "Energinet",
         marks=("(hour|time|minutes\\d+)(utc|dk)", "pricearea|(hour|time|minutes\\d+)dk"),
         zone="Europe/Copenhagen",
         columns={"load": "totalload"},
+        day_ahead="spotprice.*",
         renamed=("spotprice", "dayaheadprice"),
         units={".*price.*eur": "EUR/MWh", ".*price.*dkk": "DKK/MWh", "totalload|.*power": "MW"},
     ),

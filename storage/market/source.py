@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_seriali
 from storage.market.locations import is_url, local_files, redact
 from storage.market.zones import parse_zone
 
-Role = Literal["price", "day_ahead", "renewable", "load"]
+Role = Literal["price", "day_ahead", "renewable", "load", "community_load"]
 PRICE_ROLES = ("price", "day_ahead")
 
 

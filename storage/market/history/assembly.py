@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
@@ -33,6 +33,7 @@ class Loaded:
     notes: list[str]  # conversions, filled gaps and assumptions, for the user to see
     currency: str | None
     provenance: dict[str, dict[str, Any]]  # by role; plain values only
+    warnings: list[str] = field(default_factory=list)  # signs that a series is misread
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def load_history(
     last_days: int | None = None,
     warm_up_days: int = 28,
 ) -> Loaded:
-    """Read the series of each role (price, and any of day_ahead, renewable and load).
+    """Read the series of each role (price, and any of day_ahead, renewable, load and community_load).
 
     `start` and `end` are the first and last valued day, in the price's zone. Without `end`, it is the
     last complete day that all series cover. Without `start`, it is `warm_up_days` after their first,
@@ -94,7 +95,8 @@ def load_history(
         notes += [f"data.{role}: {remark}" for remark in remarks]
         provenance[role] = one.reading.summary() | counts
     history = History(as_index(axis, zone).as_unit("ns"), int(first), int(stop), **values)
-    return Loaded(history, notes, price.reading.unit.currency, provenance)
+    warnings = [f"data.{role}: {text}" for role, one in series.items() for text in one.reading.warnings]
+    return Loaded(history, notes, price.reading.unit.currency, provenance, warnings)
 
 
 def _read_all(sources: Mapping[str, Source]) -> dict[str, _Series]:

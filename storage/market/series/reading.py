@@ -1,7 +1,7 @@
 """One series as it was understood."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, get_args
 
@@ -19,6 +19,7 @@ from storage.market.source import PRICE_ROLES, Role, Source
 from storage.market.table import Table, key, stack
 from storage.market.times.clock_changes import as_index, shown
 from storage.market.times.stamps import HOUR, is_stamp
+from storage.market.values.auction import is_day_ahead
 from storage.market.values.units import Unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
 from storage.market.zones import parse_zone
@@ -43,6 +44,8 @@ class Reading:
     hourly_rate: RegularSeries | None  # for an energy per interval, that energy per hour
     files: list[dict[str, str]]  # the redacted `name` and the `sha256` of each
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)  # signs that the series is misread
+    day_ahead: bool = False  # the file says that these are the prices of a day-ahead auction
 
     @cached_property
     def series(self) -> pd.Series:
@@ -64,6 +67,7 @@ class Reading:
             "column": self.column,
             "unit": self.unit.name or None,
             "currency": self.unit.currency,
+            "day_ahead": self.day_ahead,
             "timezone": self.zone,
             "timezone_assumed": self.zone_is_assumed,
             "stamps": self.stamps,
@@ -124,8 +128,10 @@ def interpret(opened: OpenedFiles, source: Source, role: str, assumed_zone: str 
         hourly_rate=rate,
         files=opened.files,
         notes=[],
+        day_ahead=role in PRICE_ROLES and is_day_ahead(first.table, first.layout, first.column),
     )
-    return replace(reading, notes=list(dict.fromkeys([*notes, *_remarks(reading, spans, values)])))
+    notes = list(dict.fromkeys([*notes, *_remarks(reading, spans, values)]))
+    return replace(reading, notes=notes, warnings=_warnings(reading))
 
 
 def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
@@ -208,6 +214,11 @@ def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
             f"{shown(spans.starts[odd[0]], zone)} may stand for missing data, but will be used as written. "
             "Empty such cells to leave gaps."
         )
-    if reading.role in PRICE_ROLES and not reading.unit.kind and np.quantile(np.abs(values[known]), 0.9) < 2:
-        notes.append(f"These look like prices per kWh. If they are, set {option('unit', 'EUR/kWh')}.")
     return notes
+
+
+def _warnings(reading: Reading) -> list[str]:
+    unitless = reading.role in PRICE_ROLES and not reading.unit.kind and reading.source.scale == 1
+    if unitless and np.nanquantile(np.abs(reading.grid.values), 0.9) < 2:
+        return [f"These look like prices per kWh. If they are, set {option('unit', 'EUR/kWh')}."]
+    return []

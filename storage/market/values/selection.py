@@ -57,7 +57,9 @@ def value_column(table: Table, layout: Layout, source: Source, role: str, times:
         if column == times[0]:
             raise InputError(f"The column {quoted(table.headings[column])} holds the times, not values.")
         return column
-    usual = columns_like(layout.columns.get(role) or layout.columns.get(layout.holds or role), table.keys)
+    usual = columns_like(
+        layout.columns.get(role.removeprefix("community_")) or layout.columns.get(layout.holds or role), table.keys
+    )
     if len(usual) == 1:
         return usual[0]
     labels = {*times, *(table.find(name, "where") for name in source.where)}

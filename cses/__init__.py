@@ -1,45 +1,91 @@
-"""Price-maker community energy storage: the model, its solvers, forecasts and backtests.
+"""Price-maker community energy storage: how large a battery is worth building?
 
-The names in `__all__` are public. The modules behind them may change.
+The names in `__all__` are public, and each is imported on first use. The modules behind them may change.
 """
 
-from typing import TYPE_CHECKING
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
+import lazy_loader
+
+from cses import packages
 from cses.errors import AccuracyWarning, InputError
-from cses.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from cses.forecast.custom import Quantiles, SamplePaths
     from cses.model.problem import Battery, Community, Market, MarkovPrices, Outcomes, Problem
     from cses.operation.policy import Policy
     from cses.solving.solution import Solution, solve
+    from flows import figures
+    from flows.runs.job import CellsFailed
+    from flows.runs.launch import run
+    from storage.market import Source, load_history, read_series
+    from storage.results.reader import open_results
+    from storage.results.runs import open_runs
+    from sweeps.operation.cells import cell_dispatch, cell_policy
+    from sweeps.operation.plan import make_plan
+    from sweeps.sizing.size import size
+    from sweeps.study.example import example_study
+    from sweeps.study.file import load_study
 
 __version__ = "0.1.0"
-__all__ = [
-    "AccuracyWarning",
-    "Battery",
-    "Community",
-    "InputError",
-    "Market",
-    "MarkovPrices",
-    "Outcomes",
-    "Policy",
-    "Problem",
-    "Quantiles",
-    "SamplePaths",
-    "Solution",
-    "solve",
-]
-__getattr__ = lazy_exports(
+
+_find_own, _, _own = lazy_loader.attach(
     __name__,
-    {
+    submod_attrs={
+        "errors": ["AccuracyWarning", "InputError"],
         "forecast.custom": ["Quantiles", "SamplePaths"],
-        "operation.policy": ["Policy"],
         "model.problem": ["Battery", "Community", "Market", "MarkovPrices", "Outcomes", "Problem"],
+        "operation.policy": ["Policy"],
         "solving.solution": ["Solution", "solve"],
     },
 )
 
+# lazy_loader reaches only a package's own modules. Each of these layers needs those before it.
+_LAYERS = ("storage", "sweeps", "flows")
+_ABOVE = {
+    "Source": "storage.market",
+    "load_history": "storage.market",
+    "read_series": "storage.market",
+    "open_results": "storage.results.reader",
+    "open_runs": "storage.results.runs",
+    "cell_dispatch": "sweeps.operation.cells",
+    "cell_policy": "sweeps.operation.cells",
+    "example_study": "sweeps.study.example",
+    "load_study": "sweeps.study.file",
+    "make_plan": "sweeps.operation.plan",
+    "size": "sweeps.sizing.size",
+    "CellsFailed": "flows.runs.job",
+    "run": "flows.runs.launch",
+    "figures": "flows.figures",
+}
+__all__ = sorted([*_own, *_ABOVE])
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ABOVE:
+        return _find_own(name)
+    module = _import_above(_ABOVE[name])
+    return module if name == "figures" else getattr(module, name)
+
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _import_above(module: str) -> ModuleType:
+    """A module of a higher layer, though the user may have a package of that layer's name."""
+    packages.join(_LAYERS[: _LAYERS.index(module.partition(".")[0]) + 1])
+    return import_module(module)
+
+
+def _own_process() -> None:
+    """Set the user's modules aside, in a process that runs none of their code."""
+    packages.claim(_LAYERS)
+
+
+def _main(module: str = "flows.cli") -> None:
+    """The `cses` command, or a process that it starts."""
+    _own_process()
+    import_module(module).main()

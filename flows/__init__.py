@@ -1,15 +1,15 @@
 """Prefect flows, scheduling, the command line and the report.
 
-The names in `__all__` are public. The modules behind them may change.
+The names in `__all__` are public, and are those of `cses`. The modules behind them may change.
 """
 
 from typing import TYPE_CHECKING
 
-from cses.lazy import lazy_exports
+from cses.packages import forwarded, shared_path
 
 if TYPE_CHECKING:
-    from flows.runs.job import CellsFailed
-    from flows.runs.launch import run
+    from cses import CellsFailed, run
 
 __all__ = ["CellsFailed", "run"]
-__getattr__ = lazy_exports(__name__, {"runs.job": ["CellsFailed"], "runs.launch": ["run"]})
+__path__ = shared_path(__name__)
+__getattr__ = forwarded(__name__, __all__)

@@ -1,15 +1,15 @@
 """Bytes in and out: market files (`storage.market`) and the Zarr result store.
 
-The names in `__all__` are public. The modules behind them may change.
+The names in `__all__` are public, and are those of `cses`. The modules behind them may change.
 """
 
 from typing import TYPE_CHECKING
 
-from cses.lazy import lazy_exports
+from cses.packages import forwarded, shared_path
 
 if TYPE_CHECKING:
-    from storage.results.reader import open_results
-    from storage.results.runs import open_runs
+    from cses import open_results, open_runs
 
 __all__ = ["open_results", "open_runs"]
-__getattr__ = lazy_exports(__name__, {"results.reader": ["open_results"], "results.runs": ["open_runs"]})
+__path__ = shared_path(__name__)
+__getattr__ = forwarded(__name__, __all__)

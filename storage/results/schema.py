@@ -1,6 +1,6 @@
 """A result store's names, format and dimensions. docs/results.md describes it for readers."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE_NAME = "results.zarr"
 REPORT_NAME = "report.html"  # beside the store
 FORECAST_GROUP = "forecasts"

@@ -24,10 +24,11 @@ from storage.results.swap import finish_swap, refuse_foreign
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 
 Axes = Mapping[str, Sequence[Any]]
+Numbers = Mapping[str, tuple[str, str]]  # name: (units, meaning)
 _CHUNK_NUMBERS = 2**18
 _CHUNK_CELLS = 4096
 _REASON_BYTES = 256
-_WRITE_ORDER = (*NUMBERS, FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")
+_AFTER_NUMBERS = (FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")  # in the order of writing
 
 
 class Store:
@@ -52,11 +53,17 @@ class Store:
         """The labels along each dimension."""
         return {name: self._read(name).tolist() for name in DIMENSIONS}
 
+    @property
+    def numbers(self) -> list[str]:
+        """The numeric variables. They depend on the store's format and on its study."""
+        arrays = self.folder.arrays(self._name)
+        return [name for name, dims in arrays.items() if len(dims) > 1 and name not in _AFTER_NUMBERS]
+
     def done(self) -> NDArray[np.bool_]:
         """Which cells are finished. One whose numbers have gone missing, as in a partial copy, is not."""
-        done = self._read("done")
+        done, numbers = self._read("done"), self.numbers
         for block in _blocks(done.shape, self._array("done").chunks):
-            for name in NUMBERS if done[block].any() else ():
+            for name in numbers if done[block].any() else ():
                 present = ~np.isnan(self._read(name, block))
                 done[block] &= present.all(axis=-1) if name == DAILY else present
         return done
@@ -78,13 +85,14 @@ class Store:
         forecasts: xr.Dataset,
         attributes: dict[str, Any],
         keep_cells: bool,
+        numbers: Numbers = NUMBERS,
     ) -> None:
         """Swap in a new store. With `keep_cells`, its axes include the old ones, whose cells carry over."""
         self.recover()
         with self.folder.explained():
             target = self._zarr(NEXT_NAME)
             group = zarr.open_group(target, mode="w", zarr_format=2, attributes=attributes)
-            arrays = _create_arrays(group, axes, days)
+            arrays = _create_arrays(group, axes, days, numbers)
             forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
             if keep_cells:
                 self._copy_cells(arrays, axes)
@@ -105,7 +113,7 @@ class Store:
         """Write every variable of some cells, which are numbered in C order."""
         self._confirm()
         with self.folder.explained():
-            arrays = {name: self._array(name) for name in _WRITE_ORDER}
+            arrays = {name: self._array(name) for name in (*self.numbers, *_AFTER_NUMBERS)}
             reasons = np.array([_encoded(reason) for reason in values[FAILURE]])
             _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
 
@@ -118,7 +126,7 @@ class Store:
                 where = tuple(
                     place[part][index] for place, part, index in zip(places, block, finished.nonzero(), strict=True)
                 )
-                _fill(arrays, where, {name: self._read(name, block)[finished] for name in _WRITE_ORDER})
+                _fill(arrays, where, {name: self._read(name, block)[finished] for name in arrays})
 
     def _confirm(self) -> None:
         if self._confirm_lock is None:
@@ -155,7 +163,9 @@ def store_bytes(cells: int, days: int) -> int:
     return cells * (8 * (len(NUMBERS) - 1 + days) + len(FLAGS))
 
 
-def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) -> dict[str, zarr.Array]:
+def _create_arrays(
+    group: zarr.Group, axes: Axes, days: NDArray[np.datetime64], numbers: Numbers
+) -> dict[str, zarr.Array]:
     def create(name: str, dims: Sequence[str], about: dict[str, str], **options: Any) -> zarr.Array:
         attributes: dict[str, Any] = {
             "_ARRAY_DIMENSIONS": list(dims),
@@ -173,7 +183,7 @@ def _create_arrays(group: zarr.Group, axes: Axes, days: NDArray[np.datetime64]) 
 
     dims, shape = list(DIMENSIONS), tuple(len(axes[name]) for name in DIMENSIONS)
     chunks, arrays = _chunks(shape, min(_CHUNK_CELLS, _CHUNK_NUMBERS // len(days))), {}
-    for name, (units, meaning) in NUMBERS.items():
+    for name, (units, meaning) in numbers.items():
         more = (len(days),) if name == DAILY else ()
         about = {"units": units, "long_name": meaning}
         layout = {"shape": shape + more, "chunks": chunks + more, "dtype": "float64", "fill_value": np.nan}
@@ -220,8 +230,8 @@ def _fill(
     for i, corner in enumerate(corners):
         mine = owner.ravel() == i
         block, inside = tuple(map(slice, corner, corner + chunks)), tuple((index[mine] - corner).T)
-        for name in _WRITE_ORDER:
-            array = arrays[name] if name in NUMBERS else arrays[name].with_config({"write_empty_chunks": True})
+        for name in (*(name for name in arrays if name not in _AFTER_NUMBERS), *_AFTER_NUMBERS):
+            array = arrays[name].with_config({"write_empty_chunks": name in _AFTER_NUMBERS})
             chunk = np.array(array[block])
             chunk[inside] = values[name][mine]
             array[block] = chunk

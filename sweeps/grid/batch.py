@@ -15,7 +15,7 @@ from cses.backtest.replay import Figures, evaluate
 from cses.backtest.rules import Rules
 from cses.forecast.common import PriceForecasts
 from cses.model.supply import PAPER_CURVE
-from storage.results.variables import DAILY, FAILURE, NUMBERS
+from storage.results.variables import DAILY, FAILURE
 
 Values = dict[str, NDArray[Any]]  # every variable of the store, for some cells
 _LONGEST_REASON = 500
@@ -51,8 +51,8 @@ def _attempt(period: Period, cells: Sequence[Cell]) -> list[Figures | str]:
 
 
 def tabulate(outcomes: Sequence[Figures | str], days: int) -> Values:
-    """The store's variables, from each cell's figures or the reason that it has none."""
-    missing = {name: np.full(days, np.nan) if name == DAILY else np.nan for name in NUMBERS}
+    """All that a store may hold, from each cell's figures or the reason that it has none."""
+    missing = {name: np.full(days, np.nan) if name == DAILY else np.nan for name in Figures._fields}
     values = {
         name: np.array([blank if isinstance(one, str) else getattr(one, name) for one in outcomes], float)
         for name, blank in missing.items()

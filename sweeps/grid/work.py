@@ -15,9 +15,13 @@ from cses.backtest.period import Period
 from cses.errors import InputError
 from storage.results.forecasts import dataset_period, open_forecasts, period_dataset
 from storage.results.schema import DIMENSIONS, FORMAT_VERSION
-from storage.results.writer import Store
+from storage.results.variables import NUMBERS
+from storage.results.writer import Numbers, Store
 from sweeps.study.inputs import Inputs, digest, make_forecasts
+from sweeps.study.schema import Study
 from sweeps.study.sweep import MOST_CELLS, axis_labels
+
+_ADVICE = "Choose a new folder with --out, or replace them with --overwrite."
 
 
 @dataclass(eq=False)
@@ -32,6 +36,8 @@ class Work:
         self._wanted = {name: getattr(self.inputs.study.sweep, name) for name in DIMENSIONS}
         self.cells = math.prod(map(len, self._wanted.values()))
         before = None if self.overwrite else self.store.attributes
+        if before is not None:
+            _refuse_older_format(self.store, before)
         self._old_axes = None if before is None else self.store.axes
         self.axes = {
             name: axis_labels((self._old_axes or {}).get(name, []) + new) for name, new in self._wanted.items()
@@ -85,12 +91,18 @@ class Work:
         if not self._stored:
             history = self.inputs.history
             days = history.day[history.first] + np.arange(self.period.days)
-            self.store.replace(self.axes, days, self.forecasts(), self._attributes, keep_cells=bool(self._old_axes))
+            numbers = stored_numbers(self.inputs.study)
+            self.store.replace(self.axes, days, self.forecasts(), self._attributes, bool(self._old_axes), numbers)
             self._stored = True
         self.store.describe(self._attributes)
 
     def _places(self, axes: dict[str, list[Any]]) -> tuple[Integers, ...]:
         return np.ix_(*(np.isin(self.axes[name], axes[name]) for name in DIMENSIONS))
+
+
+def stored_numbers(study: Study) -> Numbers:
+    """The numeric variables of a study's store."""
+    return NUMBERS
 
 
 def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
@@ -106,11 +118,18 @@ def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     ]
 
 
+def _refuse_older_format(store: Store, attributes: dict[str, Any]) -> None:
+    if attributes["cses_format"] < FORMAT_VERSION:
+        raise InputError(
+            f"The results in {store.folder.label} have store format {attributes['cses_format']}. `cses size` and "
+            f"`cses report` still read them, but a run writes format {FORMAT_VERSION} and cannot add to them. {_ADVICE}"
+        )
+
+
 def _refuse_changes(store: Store, before: dict[str, Any], now: dict[str, Any]) -> None:
     if found := changes(before, now):
         opening = f"The results in {store.folder.label} cannot be mixed with this run's:"
-        advice = "Choose a new folder with --out, or replace them with --overwrite."
-        raise InputError("\n".join([opening, *(f"  {change}" for change in found), advice]))
+        raise InputError("\n".join([opening, *(f"  {change}" for change in found), _ADVICE]))
 
 
 def _own_digest(period: Period, periodicity: float) -> str:

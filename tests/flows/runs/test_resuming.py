@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -263,3 +264,19 @@ def test_dated_runs_stack_and_size_by_run(run, out, tmp_path):
             np.testing.assert_allclose(by_run[name].isel(run=i), alone[name], rtol=1e-12)
     with pytest.raises(InputError, match="no dated runs"):
         storage.open_runs(tmp_path)
+
+
+def test_a_format_1_store_stacks_with_later_runs_and_is_replaced_only_when_asked(run, out):
+    old = out / "2025-03-30T060000Z"
+    shutil.unpack_archive(Path(__file__).parents[2] / "fixtures/store-format-1.zip", old)
+    alone, before = plain(old).load(), files_of(old)
+    new = run(out / "2025-03-31T060000Z")
+    runs = storage.open_runs(out)
+    assert set(runs.data_vars) == set(new.data_vars)
+    first = runs.isel(run=0).sel(capacity=alone.capacity, day=alone.day)
+    for name in new.data_vars:
+        np.testing.assert_array_equal(first[name], alone.get(name, np.nan))
+    with pytest.raises(InputError, match=r"store format 1.*still read.*--overwrite"):
+        run(old)
+    assert files_of(old) == before
+    assert_same_results(run(old, {"overwrite": True}), new)

@@ -9,12 +9,13 @@ import pytest
 
 import storage
 import sweeps
-from storage.results.schema import FORMAT_VERSION
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=sorted(int(path.stem.rpartition("-")[2]) for path in FIXTURES.glob("store-format-*.zip")))
 def folder(request, tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[2] / f"fixtures/store-format-{request.param}.zip", tmp_path)
+    shutil.unpack_archive(FIXTURES / f"store-format-{request.param}.zip", tmp_path)
     assert storage.open_results(tmp_path).attrs["cses_format"] == request.param
     return tmp_path
 

@@ -12,8 +12,9 @@ from storage.results.schema import REPORT_NAME
 from storage.results.writer import Store, store_bytes
 from sweeps.cluster.connection import Cluster, check_choice
 from sweeps.cluster.fan_out import fan_out
+from sweeps.grid.selection import study_cells
 from sweeps.grid.work import Work
-from sweeps.sizing.size import size, study_cells
+from sweeps.sizing.size import size
 from sweeps.study.inputs import Inputs, load_inputs
 
 _IN_MEMORY_BYTES = 2**28

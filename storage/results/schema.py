@@ -1,17 +1,11 @@
 """A result store's names, format and dimensions. docs/results.md describes it for readers."""
 
+from cses.backtest.cell import AXES, OPTIONAL_AXES
+
 FORMAT_VERSION = 2
 STORE_NAME = "results.zarr"
 REPORT_NAME = "report.html"  # beside the store
 FORECAST_GROUP = "forecasts"
 
-# name: (units, meaning)
-DIMENSIONS = {
-    "capacity": ("MWh", "usable energy"),
-    "efficiency": ("1", "one-way efficiency"),
-    "periodicity": ("h", "window length"),
-    "initial_soc": ("1", "initial level over capacity"),
-    "duration": ("h", "capacity over power"),
-    "objective": ("", "what the policy maximises"),
-    "method": ("", "solver"),
-}
+# Those that every store has; `axes_in` finds all of one store's. name: (units, meaning)
+DIMENSIONS = {name: (axis.units, axis.meaning) for name, axis in AXES.items() if name not in OPTIONAL_AXES}

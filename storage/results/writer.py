@@ -16,10 +16,11 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import FsspecStore, LocalStore
 
+from cses.backtest.cell import AXES, axes_in
 from cses.errors import InputError
 from storage.results.lock import Confirm
 from storage.results.reader import NEXT_NAME, UNCACHED, Folder
-from storage.results.schema import DIMENSIONS, FORECAST_GROUP, STORE_NAME
+from storage.results.schema import FORECAST_GROUP, STORE_NAME
 from storage.results.swap import finish_swap, refuse_foreign
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 
@@ -51,7 +52,7 @@ class Store:
     @property
     def axes(self) -> dict[str, list[Any]]:
         """The labels along each dimension."""
-        return {name: self._read(name).tolist() for name in DIMENSIONS}
+        return {name: self._read(name).tolist() for name in self.folder.arrays(self._name)["done"]}
 
     @property
     def numbers(self) -> list[str]:
@@ -175,13 +176,15 @@ def _create_arrays(
 
     # xarray masks a fill value. So only the numbers have one, and the other arrays are written in full.
     full = {"fill_value": None, "config": {"write_empty_chunks": True}}
-    for name, (units, meaning) in DIMENSIONS.items():
-        about, labels = {"units": units, "long_name": meaning}, np.array(axes[name], dtype=float if units else str)
+    dims = axes_in(axes)
+    for name in dims:
+        about = {"units": AXES[name].units, "long_name": AXES[name].meaning}
+        labels = np.array(axes[name], dtype=float if about["units"] else str)
         create(name, [name], about, shape=len(labels), dtype=labels.dtype, **full)[...] = labels
     about = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "long_name": "local day"}
     create("day", ["day"], about, shape=len(days), dtype="int64", **full)[...] = days.astype(np.int64)
 
-    dims, shape = list(DIMENSIONS), tuple(len(axes[name]) for name in DIMENSIONS)
+    shape = tuple(len(axes[name]) for name in dims)
     chunks, arrays = _chunks(shape, min(_CHUNK_CELLS, _CHUNK_NUMBERS // len(days))), {}
     for name, (units, meaning) in numbers.items():
         more = (len(days),) if name == DAILY else ()

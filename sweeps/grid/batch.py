@@ -24,7 +24,7 @@ _LONGEST_REASON = 500
 def cells_at(axes: dict[str, list[Any]], numbers: Integers) -> list[Cell]:
     """The cells of a grid that have these numbers, in C order."""
     places = zip(*np.unravel_index(numbers, [len(labels) for labels in axes.values()]), strict=True)
-    return [Cell(*(labels[i] for labels, i in zip(axes.values(), place, strict=True))) for place in places]
+    return [Cell(**{name: axes[name][i] for name, i in zip(axes, place, strict=True)}) for place in places]
 
 
 def solve_pickled(period: bytes, cells: bytes) -> tuple[Values, float]:

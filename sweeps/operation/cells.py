@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cses.backtest.cell import Cell
+from cses.backtest.cell import AXES, Cell, axes_in
 from cses.backtest.period import Period
 from cses.backtest.replay import play
 from cses.errors import AccuracyWarning, InputError
@@ -15,7 +15,6 @@ from cses.operation.policy import Policy, dispatch_table
 from cses.solving.solver import NUMERICS_VERSION
 from storage.results.forecasts import dataset_period, open_forecasts
 from storage.results.reader import Location, open_results
-from storage.results.schema import DIMENSIONS
 from sweeps.study.inputs import NUMERICS_KEY
 
 
@@ -33,12 +32,12 @@ def cell_dispatch(store: Location, **labels: Any) -> xr.Dataset:
         run.solver.terms, np.minimum(run.held, cell.capacity), period.path, ("time",), period.price.shape
     )
     days = open_results(store).day.values[period.day]
-    return table.assign_coords(time=forecasts.time, day=("time", days), **cell._asdict())
+    return table.assign_coords(time=forecasts.time, day=("time", days), **cell.labels())
 
 
 def choose_cell(axes: dict[str, list[Any]], labels: dict[str, Any]) -> Cell:
     """The one cell of a grid that some labels name."""
-    for name in labels.keys() - axes.keys():
+    for name in {name for name, label in labels.items() if label is not None or name not in AXES} - axes.keys():
         raise InputError(f"{name} is not a dimension; they are {', '.join(axes)}.")
     chosen = {}
     for name, values in axes.items():
@@ -62,7 +61,7 @@ def _shown(label: float | str) -> str:
 
 def _find(store: Location, labels: dict[str, Any]) -> tuple[Period, Cell, xr.Dataset]:
     results, forecasts = open_results(store), open_forecasts(store)
-    cell = choose_cell({name: results[name].values.tolist() for name in DIMENSIONS}, labels)
+    cell = choose_cell({name: results[name].values.tolist() for name in axes_in(results.dims)}, labels)
     if json.loads(results.attrs["fingerprint"])[NUMERICS_KEY] != NUMERICS_VERSION:
         message = "The store was solved with other numerics, so this may differ from its figures."
         warnings.warn(message, AccuracyWarning, stacklevel=3)

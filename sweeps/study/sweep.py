@@ -1,20 +1,24 @@
-"""The `[sweep]` block."""
+"""The `[sweep]` block. Its keys are made from the table of axes."""
 
 import math
-from typing import Annotated, Any, Literal, Self, get_args
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    SerializerFunctionWrapHandler,
+    create_model,
+    model_serializer,
     model_validator,
 )
 
-from sweeps.study.blocks import Block, Fraction, NotNegative, Number, fraction, is_number
+from cses.backtest.cell import AXES, OPTIONAL_AXES, Axis, Label
+from sweeps.study.blocks import Block, fraction, is_number
 
 MOST_CELLS = 2_000_000
-Objective = Literal["price_taker", "arbitrage", "welfare"]
-Method = Literal["analytical", "standard"]
+_NAMES = [name for axis in AXES.values() if isinstance(axis.allows, tuple) for name in axis.allows]
 
 
 def _listed(value: Any) -> Any:
@@ -35,34 +39,68 @@ def axis_labels(values: list[Any]) -> list[Any]:
     if not values:
         raise ValueError("must have at least one value")
     if isinstance(values[0], str):
-        return [name for name in (*get_args(Objective), *get_args(Method)) if name in values]
+        return [name for name in _NAMES if name in values]
     return sorted({float(f"{value:.12g}") + 0.0 for value in values})
 
 
-_AXIS = (BeforeValidator(_listed), AfterValidator(axis_labels))
-Efficiency = Annotated[Number, Field(gt=0), AfterValidator(fraction)]
-# JSON has no infinity, so a stored study spells it out.
-Duration = Annotated[float, Field(gt=0, strict=True), BeforeValidator(lambda h: math.inf if h == "Infinity" else h)]
+def implied_label(study: Mapping[str, Any], name: str) -> Label | None:
+    """Where the cells of a study, given as its keys, lie along an axis that it does not name."""
+    axis = AXES[name]
+    block, _, key = axis.replaces.partition(".")
+    single: Label | None = (study.get(block) or {}).get(key)
+    return axis.default if single is None else axis_labels([single])[0]
 
 
-class SweepKeys(Block):
-    capacity: Annotated[list[NotNegative], *_AXIS] = Field(description="Usable energy, in MWh.")
-    efficiency: Annotated[list[Efficiency], *_AXIS] = Field(default=[0.9], description="One way, as a fraction.")
-    periodicity: Annotated[list[Annotated[Number, Field(gt=0)]], *_AXIS] = Field(
-        default=[24.0], description="A window's length, in hours."
-    )
-    initial_soc: Annotated[list[Fraction], *_AXIS] = Field(default=[0.0], description="A fraction of capacity.")
-    duration: Annotated[list[Duration], *_AXIS] = Field(
-        default=[math.inf], description="Capacity over power, in hours."
-    )
-    objective: Annotated[list[Objective], *_AXIS] = Field(
-        default=["arbitrage"], description="What the policy maximises."
-    )
-    method: Annotated[list[Method], *_AXIS] = Field(default=["analytical"], description="The solver.")
+def _label_type(axis: Axis) -> Any:
+    if isinstance(axis.allows, tuple):
+        return Literal[axis.allows]
+    lowest: dict[str, Any] = {"gt" if axis.allows.startswith("positive") else "ge": 0}
+    checks: list[Any] = [Field(strict=True, allow_inf_nan=bool(axis.unlimited), **lowest)]
+    if axis.allows.endswith("fraction"):
+        checks.append(AfterValidator(fraction))
+    if axis.unlimited:  # JSON has no infinity, so a stored study spells it out
+        checks.append(BeforeValidator(lambda label: math.inf if label == "Infinity" else label))
+    return Annotated[float, *checks]
+
+
+def _key(name: str, axis: Axis) -> tuple[Any, Any]:
+    """The type and the default of one axis's key."""
+    item: Any = _label_type(axis)
+    labels: Any = Annotated[list[item], BeforeValidator(_listed), AfterValidator(axis_labels)]
+    unit = {"": "", "1": "", "h": ", in hours"}.get(axis.units, f", in {axis.units}")
+    description = f"{axis.meaning[0].upper()}{axis.meaning[1:]}{unit}."
+    if name in OPTIONAL_AXES:
+        return labels | None, Field(default=None, description=description)
+    if axis.default is None:
+        return labels, Field(description=description)
+    return labels, Field(default=[axis.default], description=description)
+
+
+class _Sweep(Block):
+    """An axis that the study does not name is None, and is left out when the block is listed or stored."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, axis: str) -> Any: ...
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:  # type: ignore[override]
+        return ((name, labels) for name, labels in super().__iter__() if labels is not None)
+
+    @model_serializer(mode="wrap")
+    def _named_axes(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: labels for name, labels in serialize(self).items() if labels is not None}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        cells = math.prod(len(values) for _, values in self)
+        cells = math.prod(len(labels) for _, labels in self)
         if cells > MOST_CELLS:
             raise ValueError(f"has {cells:,} cells, and the limit is {MOST_CELLS:,}")
         return self
+
+
+if TYPE_CHECKING:
+    SweepKeys = _Sweep
+else:
+    SweepKeys = create_model(
+        "SweepKeys", __base__=_Sweep, __module__=__name__, **{name: _key(name, axis) for name, axis in AXES.items()}
+    )

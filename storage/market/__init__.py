@@ -8,7 +8,7 @@ The names are imported on first use, so that validating a study does not load pa
 
 from typing import TYPE_CHECKING
 
-from cses.lazy import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
     from storage.market.formats.encoding import decode_text
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Loaded", "Reading", "Source", "decode_text", "load_history", "read_series"]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
-    {
+    submod_attrs={
         "formats.encoding": ["decode_text"],
         "history.assembly": ["Loaded", "load_history"],
         "series.reading": ["Reading", "read_series"],

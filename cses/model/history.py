@@ -23,6 +23,7 @@ class History:
     day_ahead: NDArray[np.float64] | None = None  # currency/MWh
     renewable: NDArray[np.float64] | None = None  # the community's output, MW
     load: NDArray[np.float64] | None = None  # the whole market's load, MW
+    community_load: NDArray[np.float64] | None = None  # MW
 
     @cached_property
     def stage_hours(self) -> float:

@@ -1,6 +1,6 @@
 """A whole study, and the checks that span its blocks."""
 
-from typing import Self
+from typing import Self, TypeVar
 
 from pydantic import (
     model_validator,
@@ -13,6 +13,16 @@ from sweeps.study.data import DataKeys, PeriodKeys
 from sweeps.study.investment import InvestmentKeys
 from sweeps.study.market import ForecastKeys, MarketKeys
 from sweeps.study.sweep import SweepKeys
+
+Keys = TypeVar("Keys", bound=Block)
+_PAPER_ELASTICITY, _PAPER_DEMAND_ELASTICITY = 0.2, 0.5  # MW per currency/MWh
+
+
+def _with_default(block: Keys, key: str, value: float) -> Keys:
+    """The key still counts as left out, so that a study made from this one's blocks gets its own default."""
+    if key in block.model_fields_set:
+        return block
+    return block.model_construct(set(block.model_fields_set), **dict(block) | {key: value})
 
 
 class Study(Block):
@@ -28,6 +38,15 @@ class Study(Block):
     solver: SolverKeys = SolverKeys()
     sweep: SweepKeys
     investment: InvestmentKeys = InvestmentKeys()
+
+    @model_validator(mode="after")
+    def _default_elasticities(self) -> Self:
+        """The paper's are in its own currency and market, so they go with its slopes alone."""
+        is_paper = self.market.slope == "paper"
+        community = _with_default(self.community, "elasticity", _PAPER_ELASTICITY if is_paper else 0.0)
+        whole = _PAPER_DEMAND_ELASTICITY if is_paper else community.elasticity
+        self.__dict__.update(community=community, market=_with_default(self.market, "demand_elasticity", whole))
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -110,7 +110,7 @@ def hindsight(slope: float) -> None:
     stages, edges, matrices = problem._stages, np.array([0, 288]), lp.matrices()
     path = KnownPath(stages.price.ravel(), stages.impact.ravel(), stages.output.ravel(), stages.max_load)
     calls = {
-        "cses": lambda: best_values(path, edges, problem._terms)[0],
+        "cses": lambda: best_values(path, edges, np.zeros(288), problem._terms)[0],
         "Clarabel": lambda: -lp.solver(matrices).solve().obj_val,
     }
     if slope == 0:

@@ -20,7 +20,7 @@ def inputs_of(table, roles=("price",), history_days=21, forecaster=None, **block
     study = {
         "data": {role: {"path": table[columns[role]]} for role in roles},
         "period": {"start": table.index[0].date() + timedelta(history_days)},
-        "market": {"slope": 1.0},
+        "market": {"slope": 1.0, "demand_elasticity": 0.5},
         "sweep": {"capacity": [10]},
     }
     return load_inputs(load_study(study | blocks), forecaster)

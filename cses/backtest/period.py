@@ -1,29 +1,19 @@
 """A valued period: what was forecast at each window's start, and what then happened."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
+from cses.backtest import packing
+from cses.backtest.cell import Cell
 from cses.backtest.rules import Rules
 from cses.forecast.common import Origin, PriceForecasts
-from cses.kernels.arrays import Path, Stages, Views
+from cses.kernels.arrays import Path
 from cses.kernels.chain import state_weights
 from cses.model.history import History
-
-_GROUP_NUMBERS = 500_000  # price outcomes spelled out at one time
-
-
-class Group(NamedTuple):
-    """Consecutive windows, spelled out for the kernels."""
-
-    stages: Stages
-    windows: Integers  # rows of (first row of `stages`, stages valued, stages solved)
-    seen: Views  # the state that each row's real price pointed to
-    start: int  # the first window's first stage in the period
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,42 +56,18 @@ class Period:
         """See `Rules.windows`."""
         return self.rules.windows(periodicity, len(self.price))
 
-    def groups(self, periodicity: float) -> Iterator[Group]:
-        """All windows in order, a few megabytes at a time."""
-        windows = self.windows(periodicity)
-        count = max(1, _GROUP_NUMBERS // (windows[0, 2] * self.prices.nodes[0].size))
-        for first in range(0, len(windows), count):
-            yield self.group(windows[first : first + count])
+    def groups(self, periodicity: float) -> Iterator[packing.Group]:
+        """All windows in order, ready for a solver, a few megabytes at a time."""
+        return packing.groups(self, self.windows(periodicity))
 
-    def group(self, windows: Integers) -> Group:
-        """Spell out the outcomes of some windows."""
-        forecast, origins = self.prices, np.searchsorted(self.origin, windows[:, 0])
-        edges = np.concatenate([[0], np.cumsum(windows[:, 2])])
-        rows = np.arange(edges[-1]) + np.repeat(self.origin_row[origins] - edges[:-1], windows[:, 2])
-        table = forecast.table[rows]
-        price = forecast.base[rows, None, None] + forecast.scale[rows, None, None] * forecast.nodes[table]
-        weight, states = (
-            forecast.weights[table],
-            state_weights(forecast.initial[origins], forecast.transitions, table, edges),
-        )
-        slope_price = price
-        if self.rules.slope_at == "forecast":
-            slope_price = np.einsum("tk,tks,tks->t", states, weight, price)[:, None, None]
-        stages = Stages(
-            price=price,
-            price_weight=weight,
-            impact=np.array(np.broadcast_to(self.rules.impact(slope_price), price.shape), order="C"),
-            state_weight=states,
-            transitions=forecast.transitions,
-            transition_at=table,
-            output=self.outputs[rows],
-            output_weight=np.tile(self.output_weights, (len(rows), 1)),
-            max_load=np.full(len(rows), self.rules.max_load),
-        )
-        real = self.price[np.arange(edges[-1]) + np.repeat(windows[:, 0] - edges[:-1], windows[:, 2])]
-        state, share = forecast.locate(rows, real)
-        seen = Views(state[:, None].copy(), share[:, None].copy())
-        return Group(stages, np.column_stack([edges[:-1], windows[:, 1:]]), seen, int(windows[0, 0]))
+    def group(self, windows: Integers) -> packing.Group:
+        """Some windows, ready for a solver."""
+        return packing.pack(self, windows)
+
+    def for_cell(self, cell: Cell) -> "Period":
+        """The period under the cell's own rules: see `Rules.for_cell`."""
+        rules = self.rules.for_cell(cell)
+        return self if rules is self.rules else replace(self, rules=rules)
 
 
 def make_period(

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
-from cses.errors import InputError
+from cses.backtest.windows import even_windows
 from cses.forecast.common import Origin
 from cses.kernels.arrays import Terms
 from cses.model.history import History
 from cses.model.problem import Battery, Community, Demand, make_terms, price_impact
 from cses.model.supply import SupplyCurve
+from cses.solving.solver import NUMERICS_VERSION
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,37 +33,39 @@ class Rules:
     end: Literal["at_least", "equal", "carry"]
     lookahead: float
     n_soc: int | None
+    slope_scale: float = 1.0
+    trading: str = "real_time"
+    numerics: int = NUMERICS_VERSION  # an older store is replayed as it was solved
+
+    def changes(self, cell: Cell) -> dict[str, Any]:
+        """The rules that the cell replaces: any that it has a label for, under the same name."""
+        labels = {item.name: getattr(cell, item.name, None) for item in fields(self)}
+        return {name: label for name, label in labels.items() if label not in (None, getattr(self, name))}
+
+    def for_cell(self, cell: Cell) -> "Rules":
+        """These rules, with the cell's changes."""
+        return replace(self, **changes) if (changes := self.changes(cell)) else self
 
     def impact(self, price: Floats) -> Floats:
         """k at each price, in currency/MWh per MW."""
-        by_row = price_impact(self.supply.slope, self.demand_elasticity, self.elasticity)
+        by_row = price_impact(self.slope_scale * self.supply.slope, self.demand_elasticity, self.elasticity)
         return np.asarray(by_row[self.supply.row_at(price)])
 
     def terms(self, cell: Cell) -> Terms:
         """The cell's battery under these rules."""
+        rules = self.for_cell(cell)
         battery = Battery(
-            cell.capacity, cell.efficiency, cell.efficiency, cell.initial_soc, cycling_cost=self.cycling_cost
+            cell.capacity, cell.efficiency, cell.efficiency, cell.initial_soc, cycling_cost=rules.cycling_cost
         )
-        community = Community(self.max_load, self.elasticity, self.demand)
-        terms = make_terms(battery, community, self.stage_hours, cell.objective, self.end == "equal")
-        power = (
-            min(terms.charge_power, terms.capacity / cell.duration)
-            if math.isfinite(cell.duration)
-            else terms.charge_power
-        )
+        community = Community(rules.max_load, rules.elasticity, rules.demand)
+        terms = make_terms(battery, community, rules.stage_hours, cell.objective, rules.end == "equal")
+        by_duration = terms.capacity / cell.duration if math.isfinite(cell.duration) else math.inf
+        power = float(min(terms.charge_power, by_duration, getattr(cell, "power", None) or math.inf))
         return terms._replace(charge_power=power, discharge_power=power)
 
     def windows(self, periodicity: float, length: int) -> Integers:
         """Cut a period of `length` stages into rows of (first stage, stages valued, stages solved)."""
-        stages = periodicity / self.stage_hours
-        if abs(stages - round(stages)) > 1e-6 or round(stages) < 1:
-            raise InputError(
-                f"sweep.periodicity = {periodicity:g} h is not a whole number of the price's "
-                f"{60 * self.stage_hours:g}-minute intervals"
-            )
-        starts = np.arange(0, length, round(stages))
-        beyond = math.ceil(self.lookahead / self.stage_hours - 1e-6) if self.end == "carry" else 0
-        return np.stack([starts, *(np.minimum(round(stages) + more, length - starts) for more in (0, beyond))], axis=1)
+        return even_windows(length, self.stage_hours, periodicity, self.lookahead if self.end == "carry" else 0.0)
 
     def origins(self, history: History, periodicities: Iterable[float]) -> list[Origin]:
         """Every window's start, with the longest horizon that any periodicity needs there."""

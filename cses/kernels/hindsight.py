@@ -97,8 +97,11 @@ def _cut_above(curve: Floats, begin: int, end: int, level: float) -> int:
 
 
 @kernel
-def best_values(path: Path, edges: Integers, terms: Terms) -> Floats:
-    """The optimal value between each pair of edges, never discharging where that is barred."""
+def best_values(path: Path, edges: Integers, floors: Floats, terms: Terms) -> Floats:
+    """The optimal value between each pair of edges, never discharging where that is barred.
+
+    `floors` (T,) has the least MWh that the store may hold after each stage.
+    """
     values, reward = np.empty(len(edges) - 1), np.empty((2, _MOST_REWARD_KNOTS))
     curve, spare = np.empty((2, 256)), np.empty((2, 256))
     for w in range(len(values)):
@@ -108,6 +111,8 @@ def best_values(path: Path, edges: Integers, terms: Terms) -> Floats:
         for t in range(edges[w + 1] - 1, edges[w] - 1, -1):
             if end - begin + _MOST_REWARD_KNOTS > spare.shape[1]:
                 spare = np.empty((2, 2 * (end - begin)))
+            begin, area = _cut_below(curve, begin, end, floors[t])
+            value += area
             size, first_reward = _reward_curve(terms, path, t, reward)
             end = _add_curves(curve, begin, end, reward, size, spare)
             curve, spare = spare, curve

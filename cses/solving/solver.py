@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cses import checks
 from cses.arrays import Floats, Integers
 from cses.errors import InputError
-from cses.kernels import analytical, standard
+from cses.kernels import analytical, curve, ladder, standard
 from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, WELFARE, Path, Stages, Terms, Views
 from cses.kernels.curve import row_length
 from cses.kernels.dispatch import dispatch
@@ -21,7 +21,7 @@ Method = Literal["analytical", "standard"]
 METHODS: tuple[str, ...] = get_args(Method)
 
 # Raised whenever a change to the forecasts or the solvers changes a study's numbers.
-NUMERICS_VERSION = 1
+NUMERICS_VERSION = 2
 
 _FIRST_N = 28  # four full vectors of levels, with the quarter levels on the grid
 _AGREEMENT = 5e-4
@@ -102,6 +102,11 @@ class Solver:
         """The MWh held before and after each decision. `rows` count through stages, then views."""
         flat, n_soc = curves.reshape(-1, *curves.shape[2:]), int(self.n_soc)
         return dispatch(flat, rows, weights, stages_left, levels, path, self.terms, n_soc, self.method == "standard")
+
+    def marginal_values(self, curves: Floats, stages_left: int, levels: Floats) -> Floats:
+        """g in currency/MWh (views × levels), from one stage's curves, at levels in MWh."""
+        read = ladder.marginal_values if self.method == "standard" else curve.marginal_values
+        return read(curves, self.terms, int(self.n_soc), stages_left, levels)
 
     def expected(self, totals: Floats) -> Expected:
         """Make the value and the two tallies into the figures that they stand for."""

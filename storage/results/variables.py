@@ -9,6 +9,7 @@ NUMBERS = {
     "realized_value": ("currency/day", "realised value"),
     "realized_arbitrage": ("currency/day", "realised trading profit"),
     "realized_welfare": ("currency/day", "realised gain of consumers and renewables"),
+    "resettled_value": ("currency/day", "realised value, with trades settled along the supply curve"),
     "hindsight_value": ("currency/day", "best value with the period known in advance"),
     "cycles_per_day": ("1/day", "realised discharge over capacity"),
     "n_soc": ("1", "storage intervals used"),

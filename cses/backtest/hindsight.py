@@ -1,0 +1,42 @@
+"""The most that a period could have earned, had it been known in advance."""
+
+import numpy as np
+
+from cses.arrays import Floats, Integers
+from cses.backtest.period import Period
+from cses.kernels.arrays import ARBITRAGE, Path, Stages, Terms
+from cses.kernels.hindsight import best_values
+from cses.solving.solver import may_force_discharge, refined
+
+
+def hindsight(period: Period, terms: Terms, periodicity: float) -> float:
+    """In currency, under the study's end rule. Energy above a window's floor passes to the next window."""
+    # A price taker is paid at ex-post prices too, so its best is that of the arbitrage objective.
+    terms, floors = terms._replace(objective=max(terms.objective, ARBITRAGE)), np.zeros(len(period.price))
+    if period.rules.end != "carry":
+        windows = period.windows(periodicity)
+        if terms.ends_equal:
+            return float(_each_window(period.path, terms, windows).sum())
+        floors[windows[:, 0] + windows[:, 1] - 1] = terms.final_soc * terms.capacity
+    return float(best_values(period.path, np.array([0, len(floors)]), floors, terms)[0])
+
+
+def _each_window(path: Path, terms: Terms, windows: Integers) -> Floats:
+    """Windows that end where they began are independent."""
+    length = len(path.price)
+    values, stages = best_values(path, np.append(windows[:, 0], length), np.zeros(length), terms), _certain(path)
+    # A forced discharge makes the problem non-concave, and only enumeration can exploit it.
+    for w in np.flatnonzero(may_force_discharge(stages, terms, windows)):
+        window: Integers = windows[w : w + 1]
+        solver = refined(stages, terms, "standard", window, thorough=False)
+        values[w] = max(values[w], solver.backward(window)[0, 0])
+    return values
+
+
+def _certain(path: Path) -> Stages:
+    """A known path, as stages with one outcome each."""
+    count = len(path.price)
+    price, impact = path.price.reshape(count, 1, 1), path.impact.reshape(count, 1, 1)
+    sure, stay = np.ones((count, 1)), np.ones((1, 1, 1))
+    order, output = np.zeros(count, np.int64), path.output.reshape(count, 1)
+    return Stages(price, sure.reshape(price.shape), impact, sure, stay, order, output, sure, path.max_load)

@@ -1,0 +1,60 @@
+"""A period's forecasts, written out outcome by outcome as the kernels take them."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cses.arrays import Integers
+from cses.backtest.windows import consecutive
+from cses.kernels.arrays import Stages, Views
+from cses.kernels.chain import state_weights
+
+if TYPE_CHECKING:
+    from cses.backtest.period import Period
+
+_GROUP_NUMBERS = 500_000  # price outcomes held at one time
+
+
+class Group(NamedTuple):
+    """Consecutive windows, ready for a solver."""
+
+    stages: Stages
+    windows: Integers  # rows of (first row of `stages`, stages valued, stages solved)
+    seen: Views  # the Markov states that each row's real price pointed to
+    start: int  # the first window's first stage in the period
+
+
+def groups(period: "Period", windows: Integers) -> Iterator[Group]:
+    """The windows in order, a few megabytes at a time."""
+    count = max(1, _GROUP_NUMBERS // (windows[:, 2].max() * period.prices.nodes[0].size))
+    for first in range(0, len(windows), count):
+        yield pack(period, windows[first : first + count])
+
+
+def pack(period: "Period", windows: Integers) -> Group:
+    """Some windows, each with the forecast that was made at its start."""
+    forecast, rules, origins = period.prices, period.rules, np.searchsorted(period.origin, windows[:, 0])
+    edges = np.concatenate([[0], np.cumsum(windows[:, 2])])
+    rows = consecutive(period.origin_row[origins], windows[:, 2])
+    table = forecast.table[rows]
+    price = forecast.base[rows, None, None] + forecast.scale[rows, None, None] * forecast.nodes[table]
+    weight = forecast.weights[table]
+    states = state_weights(forecast.initial[origins], forecast.transitions, table, edges)
+    slope_price = price
+    if rules.slope_at == "forecast":
+        slope_price = np.einsum("tk,tks,tks->t", states, weight, price)[:, None, None]
+    stages = Stages(
+        price=price,
+        price_weight=weight,
+        impact=np.array(np.broadcast_to(rules.impact(slope_price), price.shape), order="C"),
+        state_weight=states,
+        transitions=forecast.transitions,
+        transition_at=table,
+        output=period.outputs[rows],
+        output_weight=np.tile(period.output_weights, (len(rows), 1)),
+        max_load=np.full(len(rows), rules.max_load),
+    )
+    state, share = forecast.locate(rows, period.price[consecutive(windows[:, 0], windows[:, 2])])
+    seen = Views(state[:, None].copy(), share[:, None].copy())
+    return Group(stages, np.column_stack([edges[:-1], windows[:, 1:]]), seen, int(windows[0, 0]))

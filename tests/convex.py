@@ -81,6 +81,7 @@ def programme(problem):
     nodes = [(lp.variable(low=start, high=start), 1.0, None)]
     for t in range(len(values)):
         low, high = (0.0, capacity) if t < len(values) - 1 else (end, end if problem["end"] == "equal" else capacity)
+        low = end if t in problem.get("floor_after", ()) else low
         children = []
         for level, chance, state in nodes:
             weights = (

@@ -23,6 +23,8 @@ def inputs_of(table, roles=("price",), history_days=21, forecaster=None, **block
         "market": {"slope": 1.0, "demand_elasticity": 0.5},
         "sweep": {"capacity": [10]},
     }
+    if "market" not in blocks:
+        study["community"] = {"elasticity": 0.2} | blocks.pop("community", {})
     return load_inputs(load_study(study | blocks), forecaster)
 
 

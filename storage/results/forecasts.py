@@ -72,9 +72,8 @@ def dataset_period(forecasts: xr.Dataset) -> Period:
     def read(name: str) -> np.ndarray:
         return np.array(forecasts[name].values, order="C")
 
-    settings: dict[str, Any] = {"numerics": 1} | dict(
-        forecasts.attrs, supply=SupplyCurve(read("from_price"), read("slope"))
-    )
+    settings: dict[str, Any] = dict(forecasts.attrs, supply=SupplyCurve(read("from_price"), read("slope")))
+    settings.setdefault("numerics", 1)  # format 1 did not record it
     settings["n_soc"] = settings["n_soc"] or None
     return Period(
         rules=Rules(**settings),

@@ -18,6 +18,7 @@ from cses.model.supply import PAPER_CURVE, SupplyCurve, fit_supply_curve
 from cses.solving.solver import NUMERICS_VERSION
 from storage.market import load_history
 from sweeps.study.schema import Study
+from sweeps.study.series_warnings import series_warnings
 
 SYNTHETIC = "synthetic"
 NUMERICS_KEY = "the solver's numerics version"
@@ -34,6 +35,7 @@ class Inputs:
     notes: list[str]  # what was done to the data, for the user to see
     currency: str | None
     sources: dict[str, Any]  # each series' files, their hashes, span and gaps
+    warnings: list[str]  # for the warning box
 
     @property
     def fingerprint(self) -> dict[str, Any]:
@@ -84,7 +86,8 @@ def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
         notes.append(
             f"market.slope: fitted {len(slopes)} slopes, from {slopes.min():.2g} to {slopes.max():.2g} per MW."
         )
-    return Inputs(study, history, rules, forecaster, notes, loaded.currency, loaded.provenance)
+    warnings = [*loaded.warnings, *series_warnings(study, history, forecaster is not None)]
+    return Inputs(study, history, rules, forecaster, notes, loaded.currency, loaded.provenance, warnings)
 
 
 def make_rules(study: Study, history: History) -> Rules:

@@ -69,9 +69,12 @@ def test_hindsight_matches_the_convex_programme(end, objective):
         table["price"] = table.price.abs() + 10
     period = period_of(table, ALL_ROLES, [18.0], battery={"end": end, "cycling_cost": 3.0}, market={"slope": "paper"})
     cell, stages = CELL._replace(objective=objective, periodicity=18.0), len(period.price)
-    length = stages if end == "carry" else 36
     rules = ("welfare" if objective == "welfare" else "arbitrage", end.replace("carry", "at_least"))
-    best = sum(optimal_value(as_problem(period, cell, slice(i, i + length), *rules)) for i in range(0, stages, length))
+    if end == "equal":
+        best = sum(optimal_value(as_problem(period, cell, slice(i, i + 36), *rules)) for i in range(0, stages, 36))
+    else:
+        floors = range(35, stages, 36) if end == "at_least" else ()
+        best = optimal_value(as_problem(period, cell, slice(None), *rules) | {"floor_after": floors})
     figures = evaluate(period, [cell])[0]
     assert figures.hindsight_value * period.days == pytest.approx(best, rel=1e-6)
     assert figures.realized_value < figures.hindsight_value
@@ -89,6 +92,7 @@ def test_hindsight_uses_a_forced_discharge_as_a_policy_may():
 @pytest.mark.parametrize("method", ["analytical", "standard"])
 def test_a_perfect_forecast_plans_and_earns_what_hindsight_does(end, method):
     table = market()
+    table.loc[table.index.hour == 23, "price"] = 90.0  # so that no surplus is worth keeping for the next window
     period = period_of(table, forecaster=foresight(table), battery={"end": end}, solver={"n_soc": 400})
     figures = evaluate(period, [CELL._replace(method=method)])[0]
     assert figures.realized_value == pytest.approx(figures.hindsight_value, rel=1e-3)
@@ -114,15 +118,30 @@ def test_realised_figures_follow_from_the_levels(objective):
     assert figures.cycles_per_day == pytest.approx(np.maximum(sold, 0).sum() / 0.9 / 10 / 5)
 
 
-@pytest.mark.parametrize("end", ["at_least", "carry"])
-def test_only_carry_takes_the_level_into_the_next_window(end):
-    before, after = play(period_of(market(), battery={"end": end}), [CELL])[0].held
-    assert after[-1] >= 5 - 1e-6
-    if end == "carry":
-        np.testing.assert_array_equal(before[1:], after[:-1])
-        assert not np.allclose(before[::24], 5)
-    else:
-        np.testing.assert_array_equal(before[::24], 5)
+@ends
+@pytest.mark.parametrize("method", ["analytical", "standard"])
+def test_energy_balances_over_the_period(end, method, monkeypatch):
+    monkeypatch.setattr("cses.backtest.run._WORKSPACE_BYTES", 1)  # each window is handed its level by the last
+    table = market()
+    table.loc[table.index.hour % 12 == 11, "price"] = -40.0  # paid to charge as each window ends
+    period = period_of(table, periodicities=[12.0], battery={"end": end}, solver={"n_soc": 20})
+    before, after = play(period, [CELL._replace(periodicity=12.0, method=method)])[0].held
+    np.testing.assert_array_equal(before, [5.0, *after[:-1]])
+    assert (np.abs(after - before)[11::12] > 1).any()
+    surplus = after[11::12] - 5
+    assert surplus[-1] > -1e-6
+    assert {
+        "equal": np.abs(surplus).max() < 1e-6,
+        "at_least": surplus.min() > -1e-6 and surplus.max() > 1,
+        "carry": np.abs(surplus).max() > 1,
+    }[end]
+
+
+def test_a_store_is_paid_to_fill_only_once():
+    period = period_of(market(days=28).assign(price=-50.0), market={"slope": 0})
+    figures = evaluate(period, [CELL._replace(capacity=1.0, initial_soc=0.0, duration=1.0)])[0]
+    assert figures.realized_value == pytest.approx(50 / 0.9 / 7)
+    assert figures.hindsight_value == pytest.approx(50 / 0.9 / 7)
 
 
 @pytest.mark.parametrize("end", ["at_least", "carry"])

@@ -1,0 +1,43 @@
+"""Warnings that follow from a study's series, for the warning box."""
+
+import numpy as np
+
+from cses.model.history import History
+from sweeps.study.schema import Study
+
+_SAME_SERIES = 0.999  # the correlation of hourly means; real-time prices reach about 0.9 with day-ahead ones
+
+
+def series_warnings(study: Study, history: History, own_forecast: bool) -> list[str]:
+    """Series that change nothing, and one that shows the policy its future."""
+    found = []
+    if history.renewable is not None and "welfare" not in study.sweep.objective:
+        found.append(
+            'data.renewable is unused: it changes no money unless sweep.objective is "welfare", '
+            "or the study has a [connection]."
+        )
+    if history.load is not None and study.market.slope != "fit":
+        found.append('data.load is unused: it changes no money unless market.slope is "fit".')
+    if history.day_ahead is not None and own_forecast:
+        found.append("data.day_ahead is unused: your own forecast takes the place of the one that reads it.")
+    elif _is_own_day_ahead(history):
+        found.append(
+            "data.day_ahead is the price itself, so every price is taken as known in advance, from the day "
+            "before. That holds on a published tariff only. If your market does not publish the prices that "
+            "you trade at, remove data.day_ahead."
+        )
+    return found
+
+
+def market_load(history: History) -> float | None:
+    """The market's median load over the valued period, in MW, if it is given."""
+    return None if history.load is None else float(np.median(history.load[history.first : history.stop]))
+
+
+def _is_own_day_ahead(history: History) -> bool:
+    """By hourly means, so that a copy that was averaged, rounded or converted counts too."""
+    if history.day_ahead is None:
+        return False
+    hour = (np.arange(history.stop - history.first) * history.stage_hours + 1e-6).astype(np.int64)
+    price, ahead = (np.bincount(hour, one[history.first : history.stop]) for one in (history.price, history.day_ahead))
+    return bool(np.ptp(price) > 0 and np.ptp(ahead) > 0 and np.corrcoef(price, ahead)[0, 1] > _SAME_SERIES)

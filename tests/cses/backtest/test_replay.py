@@ -123,7 +123,7 @@ def test_realised_figures_follow_from_the_levels(objective):
 def test_energy_balances_over_the_period(end, method, monkeypatch):
     monkeypatch.setattr("cses.backtest.run._WORKSPACE_BYTES", 1)  # each window is handed its level by the last
     table = market()
-    table.loc[table.index.hour % 12 == 11, "price"] = -40.0  # paid to charge as each window ends
+    table.loc[table.index.hour % 12 >= 10, "price"] = -40.0  # paid to charge as each window ends
     period = period_of(table, periodicities=[12.0], battery={"end": end}, solver={"n_soc": 20})
     before, after = play(period, [CELL._replace(periodicity=12.0, method=method)])[0].held
     np.testing.assert_array_equal(before, [5.0, *after[:-1]])

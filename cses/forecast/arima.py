@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter, lfiltic
 
 from cses.arrays import Floats
 from cses.forecast.common import (
+    ForecastSettings,
     Origin,
     PriceForecasts,
     bin_edges,
@@ -20,7 +20,6 @@ from cses.forecast.common import (
 )
 from cses.model.history import History
 
-DEFAULT_NODES = 11
 _DAYS_FITTED = 28
 _DAYS_NEEDED = 7
 _SPIKE_SHARE = 0.005  # of each tail; left in, a few spikes would decide the coefficients
@@ -31,8 +30,6 @@ def _fit(residual: Floats) -> tuple[Floats, Floats]:
     from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
     from statsmodels.tsa.arima.estimators.yule_walker import yule_walker
 
-    if np.ptp(residual) < 1e-9:
-        return np.ones(1), np.ones(1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of singular designs, which the check below catches
         fitted = hannan_rissanen(residual, 2, 1, demean=False, initial_ar_order=12, unbiased=False)[0]
@@ -43,11 +40,14 @@ def _fit(residual: Floats) -> tuple[Floats, Floats]:
 
 def _outcomes(history: History, values: Floats, origin: Origin, edges: Floats) -> Floats:
     """One origin's outcomes, stages × nodes."""
+    from scipy.signal import lfilter, lfiltic
+
     known = recent(values, origin.start, _DAYS_FITTED * history.stages_per_day)
     calm = np.clip(values[known], *np.quantile(values[known], [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
     shape = daily_shape(history, calm, known)
     residual = calm - shape[history.slot[known]]
-    ar, ma = _fit(residual)
+    repeats_daily = np.ptp(residual) <= 1e-10 * np.abs(calm).max()
+    ar, ma = (np.ones(1), np.ones(1)) if repeats_daily else _fit(residual / residual.std())
     state = lfiltic(ma, ar, residual[:-3:-1], lfilter(ar, ma, residual)[:-2:-1])
     skipped = origin.start - 1 - known[-1]
     quiet = np.zeros(skipped + origin.horizon)
@@ -63,14 +63,14 @@ def _edges(nodes: int) -> Floats:
     return bin_edges(nodes, 1 / nodes**2, 1 / nodes**2)
 
 
-def forecast_prices(history: History, origins: Sequence[Origin], nodes: int) -> PriceForecasts:
+def forecast_prices(history: History, origins: Sequence[Origin], settings: ForecastSettings) -> PriceForecasts:
     """Forecast the price, or its gap to the day-ahead price where there is one."""
-    day_ahead, edges = history.day_ahead, _edges(nodes)
+    day_ahead, edges = history.day_ahead, _edges(settings.nodes)
     values = history.price if day_ahead is None else history.price - day_ahead
     require_history(history, "prices", values, origins, _DAYS_NEEDED)
     parts = [
         _outcomes(history, values, origin, edges)
-        + (0.0 if day_ahead is None else day_ahead_known(history, day_ahead, origin)[:, None])
+        + (0.0 if day_ahead is None else day_ahead_known(history, day_ahead, origin, settings.publish_hour)[:, None])
         for origin in origins
     ]
     return PriceForecasts.independent(np.concatenate(parts), np.diff(edges), len(origins))

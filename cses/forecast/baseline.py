@@ -3,23 +3,47 @@
 import numpy as np
 
 from cses.arrays import Floats, Integers
-from cses.forecast.common import daily_shape, recent
+from cses.forecast.common import slot_means, slot_totals
 from cses.model.history import History
 
 _RECENT_DAYS = 14
 _ALIKE_DAYS = 28  # searched for weekdays, or for weekend days
 _RIPPLE_DAYS, _RIPPLE_SHARE = 60, 0.7  # ramps and offers that change on the hour leave a ripple within it
 _DAY_AHEAD_SHARE = 0.7  # of the scale; the rest is the recent price level
+_SPIKE_SHARE = 0.02  # of each tail
+
+
+class _Known:
+    """The known values of a series, with their slots."""
+
+    def __init__(self, history: History, values: Floats) -> None:
+        self._at, self._per_day = np.flatnonzero(np.isfinite(values)), history.stages_per_day
+        self.values, self.slots = values[self._at], history.slot[self._at]
+
+    def recent(self, start: int, days: int) -> slice:
+        """The last days' worth before a position in the history."""
+        stop = int(self._at.searchsorted(start))
+        return slice(max(0, stop - days * self._per_day), stop)
 
 
 def _calm(values: Floats) -> Floats:
-    return np.asarray(np.clip(values, *np.quantile(values, [0.02, 0.98])))
+    """The values, with the outer 2% on each side pulled in."""
+    return np.asarray(values.clip(_low_quantile(values), -_low_quantile(-values)))
 
 
-def _swing(history: History, known: Integers) -> Floats:
+def _low_quantile(values: Floats) -> float:
+    """Only the tail is sorted, since this runs for every day of the history. A thin sample says where it ends."""
+    at = _SPIKE_SHARE * (len(values) - 1)
+    sample = np.sort(values[::31])
+    tail = values[values <= sample[int(2 * _SPIKE_SHARE * len(sample))]]
+    ordered = np.sort(tail if len(tail) > at + 2 else values)
+    low, high = ordered[int(at)], ordered[min(int(at) + 1, len(values) - 1)]
+    return float(low + at % 1 * (high - low))
+
+
+def _swing(calm: Floats, slots: Integers, count: int) -> Floats:
     """The daily shape of some prices, about their mean."""
-    prices = _calm(history.price[known])
-    return np.asarray(daily_shape(history, prices, known) - prices.mean())
+    return np.asarray(slot_means(slot_totals(calm, slots, count)) - calm.mean())
 
 
 class Baselines:
@@ -29,25 +53,27 @@ class Baselines:
         self._day = (history.day - history.day[0]).astype(np.int64)
         days, count = self._day[-1] + 1, history.stages_per_day
         self._level, self._shape = np.full(days, np.nan), np.zeros((days, count))
-        weekday = np.is_busday(history.day)
-        gap = history.price if history.day_ahead is None else history.price - history.day_ahead
+        prices = _Known(history, history.price)
+        gaps = prices if history.day_ahead is None else _Known(history, history.price - history.day_ahead)
+        weekday = np.is_busday(history.day[0] + np.arange(days))
+        on_weekday = weekday[self._day[np.isfinite(history.price)]]
         for day in range(self._day[first], self._day[last] + 1):
-            start = int(np.searchsorted(self._day, day))
-            known = recent(history.price, start, _RECENT_DAYS * count)
-            if len(known) < count // 2:
+            start = int(self._day.searchsorted(day))
+            known = prices.recent(start, _RECENT_DAYS)
+            if known.stop - known.start < count // 2:
                 continue
-            self._level[day] = max(np.abs(_calm(history.price[known])).mean(), 1e-3)
+            calm = _calm(prices.values[known])
+            self._level[day] = np.abs(calm).mean() or np.abs(prices.values[known]).mean()
             if history.day_ahead is None:
-                alike = recent(history.price, start, _ALIKE_DAYS * count)
-                alike = alike[weekday[alike] == weekday[start]]
-                self._shape[day] = (
-                    _swing(history, known) + _swing(history, alike if len(alike) > 3 * count else known)
-                ) / 2
-            known = recent(gap, start, _RIPPLE_DAYS * count)
-            if len(known) >= _RECENT_DAYS * count:
-                gaps = _calm(gap[known])
-                ripple = daily_shape(history, gaps, known, 1e-3) - daily_shape(history, gaps, known)
-                self._shape[day] += _RIPPLE_SHARE * ripple
+                shape, month = _swing(calm, prices.slots[known], count), prices.recent(start, _ALIKE_DAYS)
+                alike = on_weekday[month] == weekday[day]
+                if alike.sum() > 3 * count:
+                    shape = (shape + _swing(_calm(prices.values[month][alike]), prices.slots[month][alike], count)) / 2
+                self._shape[day] = shape
+            known = gaps.recent(start, _RIPPLE_DAYS)
+            if known.stop - known.start >= _RECENT_DAYS * count:
+                totals = slot_totals(_calm(gaps.values[known]), gaps.slots[known], count)
+                self._shape[day] += _RIPPLE_SHARE * (slot_means(totals, 0) - slot_means(totals))
 
     def level(self, position: int) -> float:
         """The recent price level in currency/MWh, as seen from a position in the history."""

@@ -1,18 +1,25 @@
-"""What the forecast models share: their result, the daily shape, and weighted nodes."""
+"""What the forecast models share: their result, the daily shape, and weighted nodes.
+
+Dask workers import this, so it needs numpy alone.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from statistics import NormalDist
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import ndtr, ndtri
 
 from cses.arrays import Floats, Integers
 from cses.errors import InputError
-from cses.model.history import History
 
-DAY_AHEAD_HOUR = 13  # local time from which the next day's day-ahead prices are known
+if TYPE_CHECKING:
+    from cses.model.history import History
+
+PUBLISH_HOUR = 13.0  # by default, the local time from which the next day's day-ahead prices are known
 
 
 class Origin(NamedTuple):
@@ -20,6 +27,13 @@ class Origin(NamedTuple):
 
     start: int
     horizon: int
+
+
+class ForecastSettings(NamedTuple):
+    """What a study tells every price model."""
+
+    nodes: int  # the prices allowed for in each interval
+    publish_hour: float = PUBLISH_HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +60,7 @@ class PriceForecasts:
         """The states that a price in each row stands between, and their weights."""
         if self.position.shape[1] == 1:
             return np.zeros((len(rows), 1), np.int64), np.ones((len(rows), 1))
-        error, table = (price - self.base[rows]) / self.scale[rows], self.table[rows]
+        error, table = relative(price - self.base[rows], self.scale[rows]), self.table[rows]
         signal = self.memory[rows] + self.gain[rows] * squash(error)
         # Where the earlier prices have not come yet, take the state whose own price this is.
         blind = np.isnan(signal)
@@ -55,7 +69,7 @@ class PriceForecasts:
         return between(position, np.where(blind, error, signal))
 
     @classmethod
-    def independent(cls, nodes: Floats, weights: Floats, origins: int) -> "PriceForecasts":
+    def independent(cls, nodes: Floats, weights: Floats, origins: int) -> PriceForecasts:
         """Independent stages with the given prices (rows, S) and weights."""
         rows = len(nodes)
         return cls(
@@ -70,6 +84,11 @@ class PriceForecasts:
             gain=np.zeros(rows),
             memory=np.zeros(rows),
         )
+
+
+def relative(amount: Floats, scale: Floats | float) -> Floats:
+    """An amount over a price scale. Prices that were all zero give no scale, and then it counts as nothing."""
+    return np.asarray(amount / np.where(scale == 0, np.inf, scale))
 
 
 def squash(error: Floats) -> Floats:
@@ -106,15 +125,42 @@ def recent(values: Floats, start: int, count: int) -> Integers:
 
 def around_the_clock(totals: Floats | Integers, width: float) -> Floats:
     """Smooth along the first axis, which wraps at midnight, with a Gaussian of `width` entries."""
-    return np.asarray(gaussian_filter1d(totals.astype(np.float64), width, axis=0, mode="wrap"))
+    return np.asarray(_smoother(len(totals), width) @ totals.reshape(len(totals), -1)).reshape(totals.shape)
+
+
+@lru_cache(maxsize=8)
+def _smoother(count: int, width: float) -> Floats:
+    reach = int(4 * width + 0.5)
+    offsets, entries = np.arange(-reach, reach + 1), np.arange(count)
+    weights = np.bincount(offsets % count, np.exp(-0.5 * (offsets / width) ** 2), count)
+    return np.asarray(weights[entries[:, None] - entries] / weights.sum())
+
+
+def quantiles(ordered: Floats, shares: Floats) -> Floats:
+    """The quantiles of a sorted sample. Sorting first is several times as fast as `np.quantile`."""
+    at = shares * (len(ordered) - 1)
+    below = at.astype(np.int64)
+    low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
+    return np.asarray(low + (at - below) * (high - low))
 
 
 def daily_shape(history: History, values: Floats, known: Integers, smoothing_hours: float = 0.4) -> Floats:
     """The mean of the known values in each slot of the day, smoothed."""
-    slots, count = history.slot[known], history.stages_per_day
-    totals = np.stack([np.bincount(slots, values, count), np.bincount(slots, minlength=count)], axis=1)
-    sums, counts = around_the_clock(totals, smoothing_hours / history.stage_hours).T
-    return np.asarray((sums + 1e-9 * values.mean()) / (counts + 1e-9))
+    return slot_means(slot_totals(values, history.slot[known], history.stages_per_day), smoothing_hours)
+
+
+def slot_totals(values: Floats, slots: Integers, count: int) -> tuple[Floats, Integers]:
+    """The sum and the number of the values in each of a day's `count` slots."""
+    return np.asarray(np.bincount(slots, values, count), np.float64), np.bincount(slots, minlength=count)
+
+
+def slot_means(totals: tuple[Floats, Integers], smoothing_hours: float = 0.4) -> Floats:
+    """Each slot's mean, from `slot_totals`. A slot with no values takes the mean of all."""
+    sums, counts = totals[0], totals[1].astype(np.float64)
+    mean = sums.sum() / counts.sum()
+    if smoothing_hours:
+        sums, counts = (around_the_clock(part, smoothing_hours * len(part) / 24) for part in (sums, counts))
+    return np.asarray((sums + 1e-9 * mean) / (counts + 1e-9))
 
 
 def slots_ahead(history: History, origin: Origin) -> Integers:
@@ -124,11 +170,11 @@ def slots_ahead(history: History, origin: Origin) -> Integers:
     return np.concatenate([slots, after % history.stages_per_day])
 
 
-def day_ahead_known(history: History, day_ahead: Floats, origin: Origin) -> Floats:
+def day_ahead_known(history: History, day_ahead: Floats, origin: Origin, publish_hour: float) -> Floats:
     """Day-ahead prices over the horizon, as published at its start. Later days repeat the last one."""
     start, count = origin.start, history.stages_per_day
     today = history.day[min(start, len(day_ahead) - 1)]
-    published = today + int(slots_ahead(history, origin)[0] * history.stage_hours >= DAY_AHEAD_HOUR - 1e-9)
+    published = today + int(slots_ahead(history, origin)[0] * history.stage_hours >= publish_hour - 1e-9)
     stop = int(np.searchsorted(history.day, published, side="right"))
     known = recent(day_ahead, stop, 2 * count)
     latest = np.full(count, day_ahead[known].mean())
@@ -145,7 +191,8 @@ def bin_edges(count: int, lowest: float, highest: float) -> Floats:
     """Probabilities that cut a distribution into bins, ever thinner towards the two outer bins' shares."""
     if count < 3:
         return np.linspace(0, 1, count + 1)
-    return np.concatenate([[0.0], ndtr(np.linspace(ndtri(lowest), -ndtri(highest), count - 1)), [1.0]])
+    normal = NormalDist()
+    return np.array([0, *map(normal.cdf, np.linspace(normal.inv_cdf(lowest), -normal.inv_cdf(highest), count - 1)), 1])
 
 
 def bin_means(ordered: Floats, edges: Floats) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cses import checks
 from cses.errors import InputError
-from cses.forecast.common import Origin, PriceForecasts, squash
+from cses.forecast.common import ForecastSettings, Origin, PriceForecasts, relative, squash
 from cses.model.history import History
 from cses.model.problem import MarkovPrices, Outcomes
 
@@ -59,7 +59,9 @@ class SamplePaths:
 Forecaster = Callable[[pd.Series, pd.DatetimeIndex], Quantiles | SamplePaths]
 
 
-def forecast_prices(history: History, origins: Sequence[Origin], nodes: int, forecaster: Forecaster) -> PriceForecasts:
+def forecast_prices(
+    forecaster: Forecaster, history: History, origins: Sequence[Origin], settings: ForecastSettings
+) -> PriceForecasts:
     """Call the user's function at each origin. It is shown the past only."""
     parts = []
     for start, horizon in origins:
@@ -68,7 +70,7 @@ def forecast_prices(history: History, origins: Sequence[Origin], nodes: int, for
         if not isinstance(given, Quantiles | SamplePaths):
             raise InputError(f"forecast must return cses.Quantiles or cses.SamplePaths, not {type(given).__name__}")
         try:
-            part = given.prices(nodes) if isinstance(given, SamplePaths) else given.prices()
+            part = given.prices(settings.nodes) if isinstance(given, SamplePaths) else given.prices()
         except InputError as error:
             raise InputError(f"the forecast from {times[0]}: {error}") from None
         stages, width = np.shape(part.values)
@@ -83,9 +85,11 @@ def forecast_prices(history: History, origins: Sequence[Origin], nodes: int, for
         weights = [np.broadcast_to(getattr(part, "weights"), np.shape(part.values)) for part in parts]  # noqa: B009
         return PriceForecasts.independent(values, np.concatenate(weights), len(origins))
     rows, stay = len(values), np.eye(values.shape[1])[None]
+    scale = np.abs(values).mean(axis=1)
+    values = relative(values, scale[:, None])
     return PriceForecasts(
         base=np.zeros(rows),
-        scale=np.ones(rows),
+        scale=scale,
         table=np.arange(rows),
         nodes=values[:, :, None].copy(),
         weights=np.ones((*values.shape, 1)),

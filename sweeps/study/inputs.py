@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 from cses import checks
 from cses.backtest.period import Period, make_period
 from cses.backtest.rules import Rules
-from cses.forecast import arima, custom, markov
+from cses.forecast import arima
+from cses.forecast.common import ForecastSettings
 from cses.forecast.custom import Forecaster
+from cses.forecast.models import price_model
 from cses.model.history import History
 from cses.model.supply import PAPER_CURVE, SupplyCurve, fit_supply_curve
 from cses.solving.solver import NUMERICS_VERSION
@@ -64,13 +66,13 @@ def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
     period, sources = study.period, study.data.sources()
     loaded = load_history(sources, period.start, period.end, last_days=period.last_days)
     history, notes = loaded.history, list(loaded.notes)
-    model = custom if forecaster else {"markov": markov, "arima": arima}[study.forecast.model]
+    model = price_model(study.forecast.model, forecaster)
     days = {
         "start": history.day[history.first].item(),
         "end": history.day[history.stop - 1].item(),
         "last_days": None,
     }
-    nodes = {"price_nodes": study.forecast.price_nodes or model.DEFAULT_NODES}
+    nodes = {"price_nodes": study.forecast.price_nodes or model.default_nodes}
     study = study.model_copy(
         update={"period": period.model_copy(update=days), "forecast": study.forecast.model_copy(update=nodes)}
     )
@@ -106,14 +108,12 @@ def make_forecasts(inputs: Inputs, periodicities: Iterable[float]) -> Period:
     history, settings = inputs.history, inputs.study.forecast
     origins, nodes = inputs.rules.origins(history, periodicities), settings.price_nodes or 1
     rows = sum(origin.horizon for origin in origins)
-    width = settings.renewable_nodes + (6 if settings.model == "markov" else 2 * nodes + 6)
+    model = price_model(settings.model, inputs.forecaster)
+    width = settings.renewable_nodes + (6 if model.shares_tables else 2 * nodes + 6)
     checks.fits_in_memory(
         f"{len(origins):,} forecasts, one for each start of a sweep.periodicity,", 16.0 * rows * width
     )
     with threadpool_limits(1):  # the matrices are small, and threads would only wait for each other
-        if inputs.forecaster:
-            prices = custom.forecast_prices(history, origins, nodes, inputs.forecaster)
-        else:
-            prices = (markov if settings.model == "markov" else arima).forecast_prices(history, origins, nodes)
+        prices = model.forecast(history, origins, ForecastSettings(nodes))
         outputs = arima.forecast_output(history, origins, settings.renewable_nodes)
     return make_period(history, inputs.rules, origins, prices, outputs)

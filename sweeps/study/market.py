@@ -1,14 +1,20 @@
 """The `[market]` and `[forecast]` blocks."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
     Field,
 )
 
+from cses.forecast.models import PRICE_MODELS
 from sweeps.study.blocks import Block, Count, NotNegative, is_number
+
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(PRICE_MODELS)]
 
 
 def _slope(value: Any) -> Any:
@@ -34,7 +40,7 @@ class MarketKeys(Block):
 
 
 class ForecastKeys(Block):
-    model: Literal["markov", "arima"] = Field(default="markov", description="The price model.")
+    model: ModelName = Field(default="markov", description="The price model.")
     price_nodes: Annotated[Count, Field(le=200)] | None = Field(
         default=None, description="The prices that a plan allows for in each interval."
     )

@@ -91,7 +91,7 @@ def test_tomorrows_day_ahead_prices_are_known_from_13_00(hour, hours_known):
     table = market(zone="Asia/Tokyo")
     history = inputs_of(table.assign(day_ahead=np.arange(len(table), dtype=float)), ("price", "day_ahead")).history
     start = history.first + hour
-    known = day_ahead_known(history, history.day_ahead, Origin(start, 48))
+    known = day_ahead_known(history, history.day_ahead, Origin(start, 48), 13.0)
     assert (known == start + np.arange(48)).tolist() == [True] * hours_known + [False] * (48 - hours_known)
 
 

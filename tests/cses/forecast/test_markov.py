@@ -1,0 +1,77 @@
+"""What the Markov model remembers, and that no model's forecast has a hidden unit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cses
+from cses.backtest.replay import play
+from cses.forecast.baseline import _calm
+from cses.forecast.common import around_the_clock
+from cses.forecast.models import price_model
+from tests.markets import CELL, market, period_of
+
+
+def last_days(past, times):
+    return cses.SamplePaths(past.to_numpy()[-20 * 24 :].reshape(20, 24))
+
+
+@pytest.mark.parametrize("stage", [5, 23])
+def test_a_price_enters_the_memory_of_the_very_next_stage(stage):
+    table = market(step_minutes=60)
+    other = table.copy()
+    other.iloc[21 * 24 + stage, 0] += 30
+    before, after = (period_of(one, ("price", "day_ahead")).prices.memory for one in (table, other))
+    assert np.flatnonzero(np.abs(after - before) > 1e-12)[0] == stage + 1
+
+
+def test_memory_and_gain_give_the_moving_averages_of_the_errors():
+    period = period_of(market(days=23, step_minutes=15), ("price", "day_ahead"))
+    forecast = period.prices
+    squashed = pd.Series(np.arcsinh((period.price - forecast.base) / forecast.scale / 2))
+    signal = forecast.memory + forecast.gain * squashed
+    blend = sum(
+        share * squashed.ewm(alpha=1 - np.exp(-0.25 / hours), adjust=False).mean()
+        for share, hours in ((0.5, 0.09), (0.25, 0.7), (0.25, 10.0))
+    )
+    # What the averages held before the period is all that differs, and it fades at the slowest rate.
+    left = (signal - blend).to_numpy()[80:]
+    np.testing.assert_allclose(left, left[0] * np.exp(-0.025 * np.arange(len(left))), atol=1e-10)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 157.0])
+@pytest.mark.parametrize(
+    ("model", "roles", "forecaster"),
+    [
+        ("markov", ("price",), None),
+        ("markov", ("price", "day_ahead"), None),
+        ("arima", ("price",), None),
+        ("markov", ("price",), last_days),
+    ],
+)
+def test_scaling_every_price_changes_no_decision(model, roles, forecaster, factor):
+    def levels(scale):
+        table = market()
+        table.iloc[: 3 * 24] = 0.0  # days that give no price level
+        blocks = {"forecast": {"model": model}, "market": {"slope": 0}, "battery": {"cycling_cost": 3.0 * scale}}
+        return play(period_of(table * scale, roles, forecaster=forecaster, **blocks), [CELL])[0].held
+
+    usual = levels(1.0)
+    assert np.ptp(usual) > 5
+    np.testing.assert_allclose(levels(factor), usual, atol=1e-3)
+
+
+def test_an_unknown_model_is_refused():
+    with pytest.raises(cses.InputError, match=r"forecast\.model must be one of markov, arima"):
+        price_model("markow")
+    with pytest.raises(cses.InputError, match=r"forecast\.model"):
+        period_of(market(), forecast={"model": "markow"})
+
+
+@pytest.mark.parametrize("size", [1, 2, 40, 5000])
+def test_the_fast_helpers_agree_with_the_libraries(size):
+    from scipy.ndimage import gaussian_filter1d
+
+    values = np.random.default_rng(size).standard_t(2, size).round(1)
+    np.testing.assert_allclose(_calm(values), values.clip(*np.quantile(values, [0.02, 0.98])), atol=1e-12)
+    np.testing.assert_allclose(around_the_clock(values[:24], 4.8), gaussian_filter1d(values[:24], 4.8, mode="wrap"))

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-
-def _axis(metavar: str, key: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"One of sweep.{key}, if it has several.")
+from flows.commands.axes import with_axis_flags
 
 
+@with_axis_flags
 def plan(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study, whose data ends now.")],
     capacity: Annotated[
@@ -22,12 +21,7 @@ def plan(
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The folder or fsspec URL for the plan. [default: plans/STUDY]")
     ] = None,
-    duration: Annotated[float | None, _axis("HOURS", "duration")] = None,
-    efficiency: Annotated[float | None, _axis("FRACTION", "efficiency")] = None,
-    periodicity: Annotated[float | None, _axis("HOURS", "periodicity")] = None,
-    initial_soc: Annotated[float | None, _axis("FRACTION", "initial_soc")] = None,
-    objective: Annotated[str | None, _axis("NAME", "objective")] = None,
-    method: Annotated[str | None, _axis("NAME", "method")] = None,
+    **labels: Any,
 ) -> None:
     """Plan one battery's next window, which starts after the last price.
 
@@ -37,16 +31,6 @@ def plan(
     from flows.output.plan import plan_summary, write_plan
     from sweeps.operation.plan import make_plan
 
-    made = make_plan(
-        study,
-        level,
-        capacity=capacity,
-        duration=duration,
-        efficiency=efficiency,
-        periodicity=periodicity,
-        initial_soc=initial_soc,
-        objective=objective,
-        method=method,
-    )
+    made = make_plan(study, level, capacity=capacity, **labels)
     written = write_plan(made, out or f"plans/{study.stem}")
     print("\n".join([*plan_summary(made), f"Wrote {', '.join(written)}"]))

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from cses.operation.bids import TOLERANCE
+from cses.operation.plan import POINTS
 from flows.output.files import write_file, write_tables
 from flows.output.summary import amount, is_synthetic, store_text
 from storage.market.wording import counted, printable
 from storage.market.zones import parse_zone
 from storage.results.reader import Folder, Location
-from sweeps.operation.plan import POINTS
 
 _UNIT_SUFFIXES = {"MW": "_mw", "MWh": "_mwh"}
 

@@ -1,41 +1,27 @@
-"""The next window's plan for one battery, from the latest data."""
+"""Loading a study's latest data for the next window's plan."""
 
 import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import cses
 from cses import checks
-from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
-from cses.backtest.period import Period
 from cses.errors import InputError
-from cses.model.history import History
-from cses.operation.bids import BidCurve, bid_curves
-from cses.operation.policy import Policy
+from cses.forecast.custom import Forecaster
+from cses.operation.plan import next_window, plan_window
 from sweeps.operation.cells import choose_cell
 from sweeps.study.file import StudyLike, load_study
-from sweeps.study.inputs import Inputs, load_inputs, make_forecasts
+from sweeps.study.inputs import load_inputs, make_forecasts
 from sweeps.study.schema import Study
 
-_PRICE = "currency/MWh"
-# name: (units, meaning)
-POINTS = {
-    "clearing_price": (_PRICE, "the price after the store's own trade"),
-    "power": ("MW", "offered if positive, bid for if negative"),
-    "ex_ante_price": (_PRICE, "the price without the store, at which the policy was asked"),
-    "policy_power": ("MW", "what the policy sells at that price"),
-    "departure": ("MW", "what the curve clears at that price, less policy_power"),
-}
-_TABLE_LEVELS, _TABLE_PRICES = 11, 21
-_BYTES_A_STAGE = 3e5  # about, while its rows of the table are made into text
 
-
-def make_plan(study: StudyLike, level: float | None = None, **labels: Any) -> xr.Dataset:
+def make_plan(
+    study: StudyLike, level: float | None = None, *, forecast: Forecaster | None = None, **labels: Any
+) -> xr.Dataset:
     """The lookup table and the bid curves of the window that starts after the last price.
 
     docs/operation.md lists what comes back.
@@ -43,6 +29,7 @@ def make_plan(study: StudyLike, level: float | None = None, **labels: Any) -> xr
     Args:
         study: a study file, or a mapping with the same keys. Its `[period]` is not used.
         level: the MWh held, for which the curves are made; by default `initial_soc` of the capacity.
+        forecast: a price forecast of your own, as for `cses.run`.
         labels: any `capacity`, and a value of each other axis of the sweep that has several.
     """
     loaded = load_study(study)
@@ -50,30 +37,18 @@ def make_plan(study: StudyLike, level: float | None = None, **labels: Any) -> xr
     level = cell.initial_soc * cell.capacity if level is None else checks.number("level", level)
     if level > cell.capacity:
         raise InputError(f"level is {level:g} MWh, but the capacity is {cell.capacity:g} MWh.")
-    inputs = _latest_inputs(loaded, cell)
-    history = inputs.history
+    inputs = load_inputs(loaded.model_copy(update={"period": type(loaded.period)(last_days=1)}), forecast)
+    history, notes = next_window(inputs.history, inputs.rules, cell)
     # Asked for one long window, the models forecast from its start alone.
-    period = make_forecasts(inputs, [(history.stop - history.first) * history.stage_hours])
-    policy, window = Policy.of_window(period, cell, 0), period.windows(cell.periodicity)[:1]
-    count, stages = int(window[0, 1]), period.group(window).stages
-    prices = stages.price[:count].reshape(count, -1)
-    weights = (stages.price_weight * stages.state_weight[:, :, None])[:count].reshape(count, -1)
-
-    levels = np.union1d(np.linspace(0, cell.capacity, _TABLE_LEVELS).round(9).clip(max=cell.capacity), [level])
-    table = policy.table(np.unique(np.quantile(prices, np.linspace(0, 1, _TABLE_PRICES)).round(2)), levels)
-    plan = table.merge(_curves(policy, period, level, prices, weights))
-    plan["price_forecast"] = ("stage", (prices * weights).sum(axis=1), {"units": _PRICE})
-    plan.price.attrs["long_name"] = "ex-ante price"
-    times = history.times[history.first : history.first + count].tz_convert("UTC").tz_localize(None)
-    plan = plan.assign_coords(time=("stage", times, {"long_name": "interval start, UTC"}))
-    return plan.swap_dims(stage="time").assign_attrs(
-        cell._asdict(),
+    period = make_forecasts(replace(inputs, history=history), [(history.stop - history.first) * history.stage_hours])
+    return plan_window(history, period, cell, level).assign_attrs(
+        cell.labels(),
         name=loaded.name,
         bid_level=level,
         stage_hours=history.stage_hours,
         currency=inputs.currency or "",
         timezone=inputs.sources["price"]["timezone"],
-        notes=json.dumps(inputs.notes),
+        notes=json.dumps(inputs.notes + notes),
         cses_version=cses.__version__,
     )
 
@@ -86,67 +61,3 @@ def _choose(study: Study, labels: dict[str, Any]) -> Cell:
     cell = choose_cell(axes, labels)
     checks.number("capacity", cell.capacity, above=True)
     return cell
-
-
-def _latest_inputs(study: Study, cell: Cell) -> Inputs:
-    """The study's inputs, with the window after the last price, and its look-ahead, as the period."""
-    latest = type(study.period)(last_days=1)
-    inputs = load_inputs(study.model_copy(update={"period": latest}))
-    history = inputs.history
-    first = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1
-    ample = int((cell.periodicity + inputs.rules.lookahead) / history.stage_hours) + 2
-    _, valued, solved = inputs.rules.windows(cell.periodicity, ample)[0].tolist()
-    checks.fits_in_memory(f"A plan of {valued:,} intervals", _BYTES_A_STAGE * valued)
-    history = _extended(history, first, first + solved)
-    return replace(inputs, history=history, notes=inputs.notes + _staleness(history, valued))
-
-
-def _extended(history: History, first: int, stop: int) -> History:
-    """From `first` on, nothing is known but day-ahead prices, whose publication the forecasts respect."""
-    step, length = history.times[1] - history.times[0], max(stop, len(history.times))
-    start = history.times[0].tz_convert("UTC")
-    times = pd.date_range(start, periods=length, freq=step, unit="ns").tz_convert(history.times.tz)
-    series: dict[str, Any] = {}
-    for role in ("price", "day_ahead", "renewable", "load"):
-        if (values := getattr(history, role)) is not None:
-            known = values if role == "day_ahead" else values[:first]
-            series[role] = np.append(known, np.full(length - len(known), np.nan))
-    return replace(history, times=times, first=first, stop=stop, **series)
-
-
-def _staleness(history: History, stages: int) -> list[str]:
-    notes = []
-    if history.day_ahead is not None and np.isnan(history.day_ahead[history.first : history.first + stages]).any():
-        notes.append("data.day_ahead: It ends before the window does, so its last day is repeated.")
-    if history.renewable is not None:
-        hours = (history.first - 1 - np.flatnonzero(np.isfinite(history.renewable))[-1]) * history.stage_hours
-        if hours > 1:
-            notes.append(f"data.renewable: It ends {hours:g} h before the window starts.")
-    return notes
-
-
-def _curves(policy: Policy, period: Period, level: float, prices: Floats, weights: Floats) -> xr.Dataset:
-    """Each stage's curve, and what it and the policy are expected to trade at the forecast's prices."""
-    rules = period.rules
-
-    def power_at(stage: Integers, price: Floats) -> Floats:
-        return policy.action(stage, level, price) / rules.stage_hours
-
-    curves = bid_curves(power_at, rules, prices, weights)
-
-    def cleared(curve: BidCurve, price: Floats) -> Floats:
-        return curve.clear(price, rules.impact(price))
-
-    points = np.full((len(POINTS), len(curves), max(len(curve.power) for curve in curves)), np.nan)
-    for stage, curve in enumerate(curves):
-        departure = (cleared(curve, curve.ex_ante_price) - curve.policy_power).round(6) + 0.0
-        points[:, stage, : len(departure)] = [*curve, departure]
-    variables: dict[str, Any] = {
-        name: (("stage", "point"), values, {"units": units, "long_name": meaning})
-        for (name, (units, meaning)), values in zip(POINTS.items(), points, strict=True)
-    }
-    wanted = power_at(np.arange(len(prices))[:, None], prices)
-    missed = np.array([cleared(curve, row) for curve, row in zip(curves, prices, strict=True)]) - wanted
-    for name, power in (("expected_trade", wanted), ("expected_departure", missed)):
-        variables[name] = ("stage", (np.abs(power) * weights).sum(axis=1), {"units": "MW"})
-    return xr.Dataset(variables)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import flows
 import sweeps
-from cses import InputError
+from cses import InputError, Quantiles
 from cses.model.synthetic import synthetic_market
 from cses.operation.bids import TOLERANCE
 from flows.output.plan import plan_summary, write_plan
@@ -167,3 +167,28 @@ def test_the_command_writes_a_plan_and_keeps_files_that_are_not_its_own(study_fi
     refused = command("plan", study_file, "--capacity", 5)
     assert (refused.returncode, "lookup.csv holds something else" in refused.stderr) == (2, True)
     assert ((folder / "lookup.csv").read_text(), (folder / "bids.csv").read_bytes()) == ("mine", before)
+
+
+@pytest.mark.parametrize("factor", [1e-4, 1e3])
+def test_a_plan_in_another_currency_is_the_same_plan(factor):
+    def plan(scale):
+        market = {"slope": SLOPE * scale, "demand_elasticity": 0.0}
+        keys = study(NOW, MARKET * scale, battery={"cycling_cost": 3.0 * scale}, community={"elasticity": 0.0})
+        return make_plan(keys | {"market": market})
+
+    usual, scaled = plan(1.0), plan(factor)
+    np.testing.assert_allclose(scaled.price / factor, usual.price, rtol=1e-9)
+    np.testing.assert_allclose(scaled.sold, usual.sold, atol=1e-4)
+    for stage, price in ((0, 20.0), (20, 35.0), (38, 90.0)):
+        found = cleared(scaled, stage, price * factor, SLOPE * factor)
+        assert found == pytest.approx(cleared(usual, stage, price, SLOPE), abs=1e-3)
+
+
+def test_a_plan_takes_a_forecast_of_your_own():
+    def cheap_then_dear(past, times):
+        assert past.index[-1] < NOW == times[0]
+        return Quantiles([0.5], np.where(times.hour < 12, 10.0, 90.0)[:, None])
+
+    plan = make_plan(study(NOW), forecast=cheap_then_dear)
+    assert plan.price_forecast.values.tolist() == [10.0] * 24 + [90.0] * 24
+    assert cleared(plan, 23, 10.0, 0.0) < 0 < cleared(plan, 24, 200.0, 0.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from cses.backtest.rules import Rules
 from cses.forecast.common import Origin, PriceForecasts
 from cses.kernels.arrays import Path
 from cses.kernels.chain import state_weights
-from cses.model.history import History
+
+if TYPE_CHECKING:
+    from cses.model.history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ class Period:
 
 
 def make_period(
-    history: History,
+    history: "History",
     rules: Rules,
     origins: list[Origin],
     prices: PriceForecasts,

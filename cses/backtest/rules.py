@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from cses.backtest.cell import Cell
 from cses.backtest.windows import even_windows
 from cses.forecast.common import Origin
 from cses.kernels.arrays import Terms
-from cses.model.history import History
 from cses.model.problem import Battery, Community, Demand, make_terms, price_impact
 from cses.model.supply import SupplyCurve
 from cses.solving.solver import NUMERICS_VERSION
+
+if TYPE_CHECKING:
+    from cses.model.history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Rules:
         """Cut a period of `length` stages into rows of (first stage, stages valued, stages solved)."""
         return even_windows(length, self.stage_hours, periodicity, self.lookahead if self.end == "carry" else 0.0)
 
-    def origins(self, history: History, periodicities: Iterable[float]) -> list[Origin]:
+    def origins(self, history: "History", periodicities: Iterable[float]) -> list[Origin]:
         """Every window's start, with the longest horizon that any periodicity needs there."""
         horizons: dict[int, int] = {}
         for periodicity in periodicities:

@@ -42,6 +42,7 @@ def next_window(history: History, rules: Rules, cell: Cell) -> tuple[History, li
 
 def plan_window(history: History, period: Period, cell: Cell, level: float) -> xr.Dataset:
     """The lookup table and the bid curves of the period's first window, for a store that holds `level` MWh."""
+    period = period.for_cell(cell)
     policy, window = Policy.of_window(period, cell, 0), period.windows(cell.periodicity)[:1]
     count, stages = int(window[0, 1]), period.group(window).stages
     prices = stages.price[:count].reshape(count, -1)

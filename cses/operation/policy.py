@@ -11,10 +11,9 @@ from cses import checks
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
 from cses.backtest.period import Period
-from cses.backtest.replay import choose_solver
+from cses.backtest.run import choose_solver
 from cses.errors import InputError
 from cses.forecast.common import between
-from cses.kernels import curve, ladder
 from cses.kernels.arrays import Path, Terms, Views
 from cses.kernels.dispatch import CARRY_ON
 from cses.kernels.settlement import SOLD, settle
@@ -97,6 +96,7 @@ class Policy:
     @classmethod
     def of_window(cls, period: Period, cell: Cell, index: int) -> "Policy":
         """The policy of one window of a study, which knows the slope at any price."""
+        period = period.for_cell(cell)
         windows = period.windows(cell.periodicity)
         if not 0 <= index < len(windows):
             raise InputError(f"window must be from 0 to {len(windows) - 1}, not {index}")
@@ -217,9 +217,8 @@ class Policy:
         terms, n_soc = self._solver.terms, int(self._solver.n_soc)
         levels = np.linspace(0, terms.capacity, n_soc + 1)
         marginal = np.empty((self._valued, self._states, n_soc + 1))
-        read = ladder.marginal_values if self._solver.method == "standard" else curve.marginal_values
         for stage in range(self._valued):
-            marginal[stage] = read(self._curves[stage], terms, n_soc, self._horizon - 1 - stage, levels)
+            marginal[stage] = self._solver.marginal_values(self._curves[stage], self._horizon - 1 - stage, levels)
         (rise, fall), left = terms.largest_moves, self._horizon - 1 - np.arange(self._valued)[:, None, None]
         above_end, near = levels - terms.final_soc * terms.capacity, 1e-9 * terms.capacity
         lost = (above_end < -left * rise - near) | (terms.ends_equal & (above_end > left * fall + near))

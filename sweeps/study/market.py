@@ -36,7 +36,11 @@ class MarketKeys(Block):
         default="paper", description="The supply curve's slope, in currency/MWh per MW."
     )
     slope_at: Literal["outcome", "forecast"] = Field(default="outcome", description="Where a plan looks the slope up.")
-    demand_elasticity: NotNegative = Field(default=0.5, description="The fall in market load, in MW per currency/MWh.")
+    demand_elasticity: NotNegative = Field(
+        default=0.5,
+        description="The fall in market load, in MW per currency/MWh. The default goes with the paper's slope; "
+        "with any other it is community.elasticity.",
+    )
 
 
 class ForecastKeys(Block):

@@ -11,7 +11,7 @@ from cses.backtest.cell import Cell
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
 from cses.backtest.trading import WAYS
-from cses.kernels.arrays import TALLY
+from cses.kernels.arrays import WITH_BREAKDOWN
 from cses.solving.solver import Solver, Workspace, may_force_discharge, refined
 
 _WORKSPACE_BYTES = 2**23  # kept at one time, unless one window needs more
@@ -33,7 +33,7 @@ class Run:
     def advance(self, group: Group, windows: Integers, start: int, kept: Workspace) -> None:
         """Solve some of the group's windows, from stage `start` on, and play their policies on what happened."""
         solver, began = replace(self.solver, stages=group.stages), time.perf_counter()
-        self.planned += solver.backward(windows, TALLY, kept).sum(axis=0)
+        self.planned += solver.backward(windows, WITH_BREAKDOWN, kept).sum(axis=0)
         self.seconds += time.perf_counter() - began
         if solver.method == "analytical":
             self.exact &= not may_force_discharge(group.stages, solver.terms, windows).any()

@@ -7,10 +7,10 @@ from cses.arrays import Floats, Integers
 PRICE_TAKER, ARBITRAGE, WELFARE = range(3)
 UNLIMITED = 1e100  # stands for infinity, and can be multiplied by zero
 
-# What a solver adds up along its policy, beside the value.
-NO_TALLY = 0
-TALLY = 1  # welfare, and the price-impact term: k z²/Δ for a price taker, R - z R'(z) otherwise
-TALLY_FIXED_POWER = 2  # in the second place instead: C U'(C), with the MW limits held
+# How much a backward pass works out. Beside V it can carry two expected sums along the policy, its breakdown.
+VALUE_ONLY = 0
+WITH_BREAKDOWN = 1  # welfare W, and the price-impact term: k z²/Δ for a price taker, R - z R'(z) otherwise
+WITH_SHADOW_PRICES = 2  # W, and C U'(C) with the MW limits held
 
 
 class Stages(NamedTuple):

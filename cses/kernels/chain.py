@@ -8,7 +8,7 @@ from cses.kernels.jit import kernel
 
 @kernel
 def state_weights(initial: Floats, transitions: Floats, transition_at: Integers, edges: Integers) -> Floats:
-    """Each row's probabilities of the states, starting afresh from `initial[i]` at row `edges[i]`."""
+    """π[t + 1] = π[t] P[t], as (T, K), starting afresh from `initial[i]` (K,) at row `edges[i]`."""
     weights = np.zeros((len(transition_at), initial.shape[1]))
     for i in range(len(initial)):
         for state in range(initial.shape[1]):

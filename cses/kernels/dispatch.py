@@ -3,11 +3,42 @@
 import numpy as np
 
 from cses.arrays import Floats, Integers
-from cses.kernels import analytical, standard
+from cses.kernels.analytical import decision as analytical
 from cses.kernels.arrays import Path, Terms
-from cses.kernels.jit import kernel
+from cses.kernels.jit import helper, kernel
+from cses.kernels.standard import backward as standard
 
 CARRY_ON = -1.0  # in place of a level: start from where the last decision ended
+
+
+@helper
+def _largest_moves(terms: Terms, path: Path, t: int) -> tuple[float, float]:
+    rise = terms.charge_power * terms.stage_hours * terms.charge_efficiency
+    return rise, terms.discharge_power * terms.stage_hours / terms.discharge_efficiency
+
+
+@kernel
+def largest_moves(terms: Terms, path: Path) -> tuple[Floats, Floats]:
+    """The most MWh by which each stage of a path can raise and lower the level."""
+    rise, fall = np.empty(len(path.price)), np.empty(len(path.price))
+    for t in range(len(rise)):
+        rise[t], fall[t] = _largest_moves(terms, path, t)
+    return rise, fall
+
+
+@helper
+def next_level(
+    curve: Floats, view: int, terms: Terms, n_soc: int, stages_left: int, level: float, path: Path, t: int,
+    by_enumeration: bool,
+) -> float:  # fmt: skip
+    """The MWh to hold after stage t of the path, by the value curve `curve[view]` (2, row_length)."""
+    if by_enumeration:
+        target = standard.decide(curve, view, terms, n_soc, stages_left, level, path, t)
+    else:
+        target = analytical.decide(curve, view, terms, n_soc, stages_left, level, path, t)
+    # From a level that cannot reach the end any more, get as close as power allows.
+    rise, fall = _largest_moves(terms, path, t)
+    return min(max(target, level - fall, 0.0), level + rise, terms.capacity)
 
 
 @kernel
@@ -27,8 +58,6 @@ def dispatch(
     Decision t reads entry t of the path alone, and the blend of `curves[rows[t]]` by `weights[t]`.
     """
     held, blend = np.empty((2, len(levels))), np.empty((1, 2, curves.shape[2]))
-    rise = terms.charge_power * terms.stage_hours * terms.charge_efficiency
-    fall = terms.discharge_power * terms.stage_hours / terms.discharge_efficiency
     for t in range(len(levels)):
         curve, view = curves, rows[t, 0]
         if rows.shape[1] > 1:
@@ -39,10 +68,6 @@ def dispatch(
                     for j in range(curves.shape[2]):
                         blend[0, row, j] += weights[t, part] * curves[rows[t, part], row, j]
         level = held[1, t - 1] if levels[t] == CARRY_ON else levels[t]
-        if by_enumeration:
-            target = standard.decide(curve, view, terms, n_soc, stages_left[t], level, path, t)
-        else:
-            target = analytical.decide(curve, view, terms, n_soc, stages_left[t], level, path, t)
-        # From a level that cannot reach the end any more, get as close as power allows.
-        held[0, t], held[1, t] = level, min(max(target, level - fall, 0.0), level + rise, terms.capacity)
+        held[0, t] = level
+        held[1, t] = next_level(curve, view, terms, n_soc, stages_left[t], level, path, t, by_enumeration)
     return held

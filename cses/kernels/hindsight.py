@@ -2,15 +2,15 @@
 
 With one outcome a stage, g stays exactly piecewise linear (Corollary 1). A step back adds, at each
 marginal value, the release that the stage wants there to the level that the future wants there.
-A curve is a row of levels over a row of marginal values, which fall.
+A curve is (2, corners): levels in MWh over marginal values in currency/MWh, which fall.
 """
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
+from cses.kernels.analytical.reward import corners, describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.arrays import Path, Terms
 from cses.kernels.jit import helper, kernel
-from cses.kernels.reward import describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import first, spread
 
 _MOST_REWARD_KNOTS = 8
@@ -21,7 +21,7 @@ def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int,
     """Write the marginal reward against the release; return its length and the first release's reward."""
     max_load, size, reward = path.max_load[t], 0, 0.0
     outcome = describe(terms, 1.0, path.price[t], path.impact[t], path.output[t], max_load)
-    for side in range(2 if outcome.gate == outcome.sell else 1):
+    for side in range(2 if outcome.sell_threshold == outcome.sell else 1):
         energy = terms.discharge_efficiency if side else 1.0 / terms.charge_efficiency
         limit = min(
             terms.capacity,
@@ -31,9 +31,7 @@ def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int,
         line = marginal_line(
             outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load, is_kinked(terms)
         )
-        pace = terms.elasticity * outcome.rate * energy if is_kinked(terms) else 0.0  # of demand, by release
-        none, most = (-outcome.wish / pace, (max_load - outcome.wish) / pace) if pace > 0 else (low, low)
-        for i, release in enumerate((low, none, most, high)):
+        for i, release in enumerate((low, *corners(outcome, energy, terms, max_load), high)):
             if i == 0 or i == 3 or low < release < high:
                 marginal = first(marginal_at(line, spread(-release)))
                 if size:

@@ -1,4 +1,11 @@
-"""What a trade earns, worked out from the ex-post price. The analytical method does not use this."""
+"""What a trade earns, worked out from the ex-post price. The analytical method does not use this.
+
+    p' = p - k z / Δ                                   (7), (8)
+    A  = z p' - c max(z, 0)
+    W  = Δ [q (p' - p) + ∫ D(s) ds from p' to p]       (9), (10)
+
+z is the MWh sold, prices are in currency/MWh, q and D in MW, and A and W in currency.
+"""
 
 import numpy as np
 
@@ -44,7 +51,7 @@ def gains(
 
 @kernel
 def settle(terms: Terms, release: Floats, path: Path) -> Floats:
-    """Settle each stage's fall in level along a path."""
+    """Settle each stage's fall in level, (T,) MWh, along a path. The result is (5, T): see `SOLD`."""
     table = np.empty((5, len(release)))
     for t in range(len(release)):
         sold = table[SOLD, t] = energy_sold(terms, release[t])

@@ -2,6 +2,13 @@
 
 LLVM does not vectorise a loop that looks values up in a table. These types let a kernel spell the
 vector code out. Each operation is one instruction on AVX-512, and a few on other processors.
+
+`load`, `pick` and `store` touch eight floats from an index on, and check no bounds. That is safe because
+every row that they touch is allocated with room to spare: `curve.row_length` leaves more than two vectors
+after the last knot, the outcome tables are a vector wide, and the standard method pads its rows by a block
+and by the longest move. Indices come from the feasible span, which lies inside the grid. The spare floats
+reach no result: their lanes are masked, or stored only to other spare floats. With NUMBA_BOUNDSCHECK=1
+the first and last float of each access are checked, and a test runs the kernels that way.
 """
 
 import operator
@@ -9,7 +16,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic as _numba_intrinsic
 from numba.extending import models, overload, register_model
@@ -171,13 +178,17 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
+    if config.BOUNDSCHECK:
+        for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(LANES - 1))]):
+            for axis, (position, size) in enumerate(zip(end, cgutils.unpack_tuple(builder, array.shape), strict=True)):
+                cgutils.do_boundscheck(context, builder, position, size, axis)
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
     return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
 @_intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """Eight floats along the last axis of a contiguous array, from the index tuple on. Unchecked."""
+    """Eight floats along the last axis of a contiguous array, from the index tuple on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), typ=_FLOATS, align=8)

@@ -17,7 +17,7 @@ from cses.kernels.chain import state_weights
 Objective = Literal["price_taker", "arbitrage", "welfare"]
 Demand = Literal["bounded", "linear"]
 OBJECTIVES: tuple[str, ...] = get_args(Objective)
-_SPECK = 1e-9  # MWh; stands in for no capacity, so that U'(0) comes out as the limit
+_NO_CAPACITY = 1e-9  # MWh; stands in for no capacity, so that U'(0) comes out as the limit
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ def make_terms(battery: Battery, community: Community, stage_hours: float, objec
     ]
     return Terms(
         stage_hours=checks.number("stage_hours", stage_hours, above=True),
-        capacity=float(battery.capacity) or _SPECK,
+        capacity=float(battery.capacity) or _NO_CAPACITY,
         charge_efficiency=float(battery.charge_efficiency),
         discharge_efficiency=float(battery.discharge_efficiency),
         charge_power=limits[0],

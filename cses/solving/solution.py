@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cses.errors import AccuracyWarning
-from cses.kernels.arrays import TALLY, TALLY_FIXED_POWER
+from cses.kernels.arrays import WITH_BREAKDOWN, WITH_SHADOW_PRICES
 from cses.model.problem import Problem
 from cses.solving.solver import Expected, Method, Solver, may_force_discharge, refined
 
@@ -47,7 +47,7 @@ class Solution:
 
     @cached_property
     def _expected(self) -> Expected:
-        return self._solver.expected(self._solver.backward(self._window, TALLY)[0])
+        return self._solver.expected(self._solver.backward(self._window, WITH_BREAKDOWN)[0])
 
     @property
     def arbitrage(self) -> float:
@@ -67,7 +67,7 @@ class Solution:
             return self._expected.scaled_marginal
         # Shadow prices converge only to first order, so they get a finer grid where that is cheap.
         finer = replace(self._solver, n_soc=self.n_soc * (8 if self.method == "analytical" else 1))
-        return float(finer.backward(self._window, TALLY_FIXED_POWER)[0, 2]) / terms.capacity
+        return float(finer.backward(self._window, WITH_SHADOW_PRICES)[0, 2]) / terms.capacity
 
     @cached_property
     def policy(self) -> "Policy":

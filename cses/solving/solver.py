@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from cses import checks
 from cses.arrays import Floats, Integers
 from cses.errors import InputError
-from cses.kernels import analytical, curve, ladder, standard
-from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, WELFARE, Path, Stages, Terms, Views
-from cses.kernels.curve import row_length
+from cses.kernels.analytical import backward as analytical
+from cses.kernels.analytical import curve
+from cses.kernels.analytical.curve import row_length
+from cses.kernels.analytical.sharing import SPACING, Snapshots, no_snapshots
+from cses.kernels.arrays import PRICE_TAKER, VALUE_ONLY, WELFARE, Path, Stages, Terms, Views
 from cses.kernels.dispatch import dispatch
-from cses.kernels.trail import SPACING, Trail, new_trail
+from cses.kernels.standard import backward as standard
+from cses.kernels.standard import levels as standard_levels
 
 Method = Literal["analytical", "standard"]
 METHODS: tuple[str, ...] = get_args(Method)
@@ -43,11 +46,11 @@ class Workspace(NamedTuple):
 
     views: Views
     curves: Floats
-    trail: Trail
+    snapshots: Snapshots
 
 
 _NOTHING = Workspace(
-    Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0))), np.zeros((0, 0, 0, 0)), new_trail(0, 0, 0)
+    Views(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0))), np.zeros((0, 0, 0, 0)), no_snapshots(0, 0, 0)
 )
 
 
@@ -80,12 +83,12 @@ class Solver:
         """Room for the value curves. If `shared`, it may pass between solvers that differ in their end level alone."""
         shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self._row_length)
         checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
-        marks = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self.method == "analytical" else 0
-        return Workspace(views, np.empty(shape), new_trail(marks, self.stages.price.shape[1], shape[-1]))
+        count = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self.method == "analytical" else 0
+        return Workspace(views, np.empty(shape), no_snapshots(count, self.stages.price.shape[1], shape[-1]))
 
-    def backward(self, windows: Integers, tally: int = NO_TALLY, keep: Workspace = _NOTHING) -> Floats:
-        """Each window's value and two tallies."""
-        problem = (self.stages, windows, self.terms, int(self.n_soc), tally)
+    def backward(self, windows: Integers, detail: int = VALUE_ONLY, keep: Workspace = _NOTHING) -> Floats:
+        """Each window's value and its breakdown."""
+        problem = (self.stages, windows, self.terms, int(self.n_soc), detail)
         if self.method == "standard":
             return standard.backward(*problem, keep.views, keep.curves)
         return analytical.backward(*problem, *keep)
@@ -105,11 +108,11 @@ class Solver:
 
     def marginal_values(self, curves: Floats, stages_left: int, levels: Floats) -> Floats:
         """g in currency/MWh (views × levels), from one stage's curves, at levels in MWh."""
-        read = ladder.marginal_values if self.method == "standard" else curve.marginal_values
+        read = standard_levels.marginal_values if self.method == "standard" else curve.marginal_values
         return read(curves, self.terms, int(self.n_soc), stages_left, levels)
 
     def expected(self, totals: Floats) -> Expected:
-        """Make the value and the two tallies into the figures that they stand for."""
+        """Make the value and its breakdown into the figures that they stand for."""
         value, welfare, term = map(float, totals)
         if self.terms.objective == PRICE_TAKER:
             return Expected(value, value - term, welfare, value / self.terms.capacity)

@@ -1,8 +1,10 @@
-"""The standard SDP: try every next level, and keep the best. O(N²) for an outcome.
+"""The standard SDP's backward pass: the Bellman equation (18) by enumeration, O(N²) for an outcome.
 
-It checks the analytical method, so it shares none of its logic. It assumes no concavity, settles
-each trade from the ex-post price, and joins V between levels by straight lines. Beside the grid
-it tries standing still and the two full-power moves. Levels are in MWh.
+    V_t(x, s) = E over outcomes of  max over y of  r_t(x - y) + Σ P_t(s, s') V_{t+1}(y, s')
+
+It assumes no concavity, settles each trade from the ex-post price, and joins V between levels by
+straight lines. Beside the grid it tries standing still and the two full-power moves. Levels are
+in MWh. `now` and `ahead` are (K, rows, N + 3) in currency: V, then its breakdown.
 """
 
 import math
@@ -11,30 +13,32 @@ from typing import NamedTuple
 import numpy as np
 
 from cses.arrays import Floats, Integers
-from cses.kernels.arrays import NO_TALLY, TALLY_FIXED_POWER, UNLIMITED, WELFARE, Path, Stages, Terms, Views
+from cses.kernels.arrays import UNLIMITED, VALUE_ONLY, WELFARE, WITH_SHADOW_PRICES, Path, Stages, Terms, Views
 from cses.kernels.jit import helper, kernel
-from cses.kernels.ladder import ROUNDING, Ladder, interpolate, make_ladder, reach, rung
-from cses.kernels.offers import Offer, may_discharge, reward_of, tally_move
 from cses.kernels.simd import LANES, load, maximum, spread, store, where
+from cses.kernels.standard.levels import ROUNDING, Levels, feasible_levels, interpolate, level_at, reach
+from cses.kernels.standard.reward import Conditions, breakdown_of, may_discharge, reward_of
 
 _BLOCK = 4 * LANES
 
 
 @helper
-def _best_from(values: Floats, there: Ladder, terms: Terms, offer: Offer, level: float) -> tuple[float, float]:
+def _best_from(
+    values: Floats, there: Levels, terms: Terms, conditions: Conditions, level: float
+) -> tuple[float, float]:
     """The best total and next level, from any level."""
-    best, choice, sells = -UNLIMITED, level, may_discharge(terms, offer)
+    best, choice, sells = -UNLIMITED, level, may_discharge(terms, conditions)
     for which in range(3 if sells else 2):
         target = reach(there, level, which)
-        total = reward_of(terms, offer, level - target) + interpolate(values, there, target)
+        total = reward_of(terms, conditions, level - target) + interpolate(values, there, target)
         if total > best:
             best, choice = total, target
     lowest = math.ceil((reach(there, level, 2 if sells else 0) - there.origin) / there.step)
     highest = math.floor((reach(there, level, 1) - there.origin) / there.step)
     for i in range(lowest, highest + 1):
-        total = reward_of(terms, offer, level - rung(there, i)) + values[i]
+        total = reward_of(terms, conditions, level - level_at(there, i)) + values[i]
         if total > best:
-            best, choice = total, rung(there, i)
+            best, choice = total, level_at(there, i)
     return best, choice
 
 
@@ -43,8 +47,8 @@ def decide(
     curve: Floats, view: int, terms: Terms, n_soc: int, stages_left: int, stored: float, path: Path, t: int
 ) -> float:
     """The MWh to hold after a stage that `stages_left` more follow."""
-    offer = Offer(path.price[t], path.impact[t], path.output[t], path.max_load[t])
-    return _best_from(curve[view, 0], make_ladder(terms, n_soc, stages_left), terms, offer, stored)[1]
+    conditions = Conditions(path.price[t], path.impact[t], path.output[t], path.max_load[t])
+    return _best_from(curve[view, 0], feasible_levels(terms, n_soc, stages_left), terms, conditions, stored)[1]
 
 
 class Scratch(NamedTuple):
@@ -60,7 +64,7 @@ class Scratch(NamedTuple):
 
 
 @helper
-def _prepare(values: Floats, here: Ladder, there: Ladder, n_soc: int, work: Scratch) -> tuple[float, float]:
+def _prepare(values: Floats, here: Levels, there: Levels, n_soc: int, work: Scratch) -> tuple[float, float]:
     """Fill what all outcomes share; return the least and the greatest rise of V over one step."""
     work.padded[:] = -UNLIMITED
     least, greatest = UNLIMITED, -UNLIMITED
@@ -69,7 +73,7 @@ def _prepare(values: Floats, here: Ladder, there: Ladder, n_soc: int, work: Scra
         if i > there.first:
             least, greatest = min(least, values[i] - values[i - 1]), max(greatest, values[i] - values[i - 1])
     for i in range(here.first - 1, here.last + 2):
-        work.levels[i] = rung(here, i)
+        work.levels[i] = level_at(here, i)
         for which in range(3):
             work.targets[which, i] = reach(there, work.levels[i], which)
             work.futures[which, i] = interpolate(values, there, work.targets[which, i])
@@ -81,18 +85,18 @@ def _prepare(values: Floats, here: Ladder, there: Ladder, n_soc: int, work: Scra
 @helper
 def _enumerate(
     terms: Terms,
-    offer: Offer,
-    here: Ladder,
+    conditions: Conditions,
+    here: Levels,
     n_soc: int,
     slopes: tuple[float, float],
     track: bool,
     work: Scratch,
 ) -> None:
     """The best total and next level of every grid level."""
-    sells, rewards = may_discharge(terms, offer), work.rewards
+    sells, rewards = may_discharge(terms, conditions), work.rewards
     down, up = int(here.fall / here.step + ROUNDING) if sells else 0, int(here.rise / here.step + ROUNDING)
     for i in range(down + up + 1):
-        rewards[i] = reward_of(terms, offer, (down - i) * here.step)
+        rewards[i] = reward_of(terms, conditions, (down - i) * here.step)
     # The longest moves are left out while even the steepest part of V could not pay for them.
     low, high = -down, up
     while low < 0 and rewards[down + low] + low * slopes[0] <= 0:
@@ -123,14 +127,14 @@ def _enumerate(
     for which in range(3 if sells else 2):
         targets, futures = work.targets[which, span], work.futures[which, span]
         for i in range(len(best)):
-            total = reward_of(terms, offer, levels[i] - targets[i]) + futures[i]
+            total = reward_of(terms, conditions, levels[i] - targets[i]) + futures[i]
             choice[i] = targets[i] if total >= best[i] else choice[i]
             best[i] = max(total, best[i])
 
 
 @helper
 def _step_back(
-    stages: Stages, t: int, state: int, terms: Terms, n_soc: int, tally: int, here: Ladder, there: Ladder,
+    stages: Stages, t: int, state: int, terms: Terms, n_soc: int, detail: int, here: Levels, there: Levels,
     ahead: Floats, now: Floats, work: Scratch,
 ) -> None:  # fmt: skip
     slopes, mean_output = _prepare(ahead[0], here, there, n_soc, work), 0.0
@@ -142,18 +146,20 @@ def _step_back(
         for r in range(stages.output.shape[1] if apart else 1):
             weight = stages.price_weight[t, state, s] * (stages.output_weight[t, r] if apart else 1.0)
             output = stages.output[t, r] if apart else mean_output
-            offer = Offer(stages.price[t, state, s], stages.impact[t, state, s], output, stages.max_load[t])
-            _enumerate(terms, offer, here, n_soc, slopes, tally != NO_TALLY, work)
+            conditions = Conditions(stages.price[t, state, s], stages.impact[t, state, s], output, stages.max_load[t])
+            _enumerate(terms, conditions, here, n_soc, slopes, detail != VALUE_ONLY, work)
             for edge, inner in ((here.first - 1, here.first), (here.last + 1, here.last)):
                 if abs(work.levels[edge] - work.levels[inner]) > ROUNDING * here.step:
-                    work.best[edge], work.choice[edge] = _best_from(ahead[0], there, terms, offer, work.levels[edge])
+                    work.best[edge], work.choice[edge] = _best_from(
+                        ahead[0], there, terms, conditions, work.levels[edge]
+                    )
                 else:
                     work.best[edge], work.choice[edge] = work.best[inner], work.choice[inner]
             values, best = now[0, here.first - 1 : here.last + 2], work.best[here.first - 1 :]
             for i in range(len(values)):
                 values[i] += weight * best[i]
-            for i in range(here.first - 1, here.last + 2 if tally != NO_TALLY else 0):
-                found = tally_move(ahead, there, terms, offer, tally, work.levels[i], work.choice[i])
+            for i in range(here.first - 1, here.last + 2 if detail != VALUE_ONLY else 0):
+                found = breakdown_of(ahead, there, terms, conditions, detail, work.levels[i], work.choice[i])
                 for row in range(1, len(now)):
                     now[row, i] += weight * found[row - 1]
 
@@ -166,12 +172,12 @@ def _add(total: Floats, part: Floats, weight: float) -> None:
 
 @kernel
 def backward(
-    stages: Stages, windows: Integers, terms: Terms, n_soc: int, tally: int, views: Views, curves: Floats
+    stages: Stages, windows: Integers, terms: Terms, n_soc: int, detail: int, views: Views, curves: Floats
 ) -> Floats:
     """Like the analytical `backward`. Only V is kept in `curves`."""
     states, rows, size = (
         stages.price.shape[1],
-        1 if tally == NO_TALLY else 3 + (tally == TALLY_FIXED_POWER),
+        1 if detail == VALUE_ONLY else 3 + (detail == WITH_SHADOW_PRICES),
         n_soc + 3,
     )
     ahead, now = np.zeros((states, rows, size)), np.zeros((states, rows, size))
@@ -183,9 +189,9 @@ def backward(
     start, totals, kept = terms.initial_soc * terms.capacity, np.zeros((len(windows), 3)), 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
-        there = make_ladder(terms, n_soc, 0)
+        there = feasible_levels(terms, n_soc, 0)
         for stage in range(horizon - 1, -1, -1):
-            t, here = begin + stage, make_ladder(terms, n_soc, horizon - stage)
+            t, here = begin + stage, feasible_levels(terms, n_soc, horizon - stage)
             ahead.fill(0.0)
             for state in range(states):
                 for following in range(states if stage < horizon - 1 else 0):
@@ -203,7 +209,7 @@ def backward(
                         views.weight[t, view, part],
                     )
             for state in range(states):
-                _step_back(stages, t, state, terms, n_soc, tally, here, there, ahead[state], now[state], work)
+                _step_back(stages, t, state, terms, n_soc, detail, here, there, ahead[state], now[state], work)
             there = here
         for state in range(states):
             for row in range(min(rows, 3)):

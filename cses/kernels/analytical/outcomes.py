@@ -1,10 +1,14 @@
-"""The table of one stage's outcomes that the analytical method walks through."""
+"""The table of one stage's outcomes that the analytical method walks through.
+
+An outcome is a price and a renewable output, as in the expectation of (18). The table is
+(K, outcomes, COLUMNS): each row has the fields of `Outcome`, then the probability given the state.
+"""
 
 from cses.arrays import Floats, Integers
-from cses.kernels.arrays import NO_TALLY, WELFARE, Stages, Terms
-from cses.kernels.curve import MARGINAL, Grid, Span
+from cses.kernels.analytical.curve import MARGINAL, LevelGrid, Span
+from cses.kernels.analytical.reward import Outcome, describe, is_kinked
+from cses.kernels.arrays import VALUE_ONLY, WELFARE, Stages, Terms
 from cses.kernels.jit import helper
-from cses.kernels.reward import Outcome, describe, is_kinked
 from cses.kernels.simd import LANES, load, spread, store
 
 WEIGHT = LANES  # the column after an outcome's coefficients, which fill one vector
@@ -51,7 +55,14 @@ def listed(table: Floats, state: int, o: int) -> Outcome:
 
 @helper
 def pool_outcomes(
-    table: Floats, counts: Integers, ahead: Floats, terms: Terms, grid: Grid, span: Span, max_load: float, tally: int
+    table: Floats,
+    counts: Integers,
+    ahead: Floats,
+    terms: Terms,
+    grid: LevelGrid,
+    span: Span,
+    max_load: float,
+    detail: int,
 ) -> None:
     """Replace outcomes that make the same move from every level by their mean, and count what is left.
 
@@ -62,7 +73,7 @@ def pool_outcomes(
         return
     bought, sold = grid.cell / terms.charge_efficiency, grid.cell * terms.discharge_efficiency
     most_bought, most_sold = bought * min(grid.rise, span.high - span.low), sold * min(grid.fall, span.high - span.low)
-    bounds_count = is_kinked(terms) or (terms.bounded and tally != NO_TALLY)
+    bounds_count = is_kinked(terms) or (terms.bounded and detail != VALUE_ONLY)
     for state in range(len(table)):
         greatest, least = ahead[state, MARGINAL, span.first], ahead[state, MARGINAL, span.last + 1]
         charging = discharging = resting = spread(0.0)
@@ -71,12 +82,12 @@ def pool_outcomes(
         for o in range(table.shape[1]):
             outcome, row, weight = listed(table, state, o), load(table, (state, o, 0)), table[state, o, WEIGHT]
             pace = terms.elasticity * outcome.rate
-            linear = not bounds_count or pace * most_bought <= outcome.wish <= max_load - pace * most_sold
-            if linear and outcome.buy + outcome.bend * (bought * most_bought) < least:
+            linear = not bounds_count or pace * most_bought <= outcome.linear_demand <= max_load - pace * most_sold
+            if linear and outcome.buy + outcome.curvature * (bought * most_bought) < least:
                 charging, charge_weight = charging + row * weight, charge_weight + weight
-            elif linear and outcome.gate - outcome.bend * (sold * most_sold) > greatest:
+            elif linear and outcome.sell_threshold - outcome.curvature * (sold * most_sold) > greatest:
                 discharging, discharge_weight = discharging + row * weight, discharge_weight + weight
-            elif outcome.buy > greatest and outcome.gate < least:
+            elif outcome.buy > greatest and outcome.sell_threshold < least:
                 resting, rest_weight = resting + row * weight, rest_weight + weight
             else:
                 store(table, (state, kept, 0), row)

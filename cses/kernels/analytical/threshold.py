@@ -1,5 +1,10 @@
 """One stage of the analytical method: Theorem 1 and Corollary 1, for eight levels at a time.
 
+    y   is where g_{t+1}(y) = -r'(y - x), within the store's and the power's bounds    (19)
+    g_t = -r'(y - x), or g_{t+1}(y) where the store rests or power stops the move      (20)
+
+Levels are in cells of C / N, V in currency and g in currency per cell.
+
 From level x the best next level y is where g(y) meets the stage's marginal reward. As x rises by
 one cell, y rises by at most one. So eight neighbouring levels land in eight neighbouring cells,
 which one vector holds, and each block starts where the last one ended: O(N) for an outcome.
@@ -10,23 +15,32 @@ Each block makes two passes over the outcomes, since one long pass would wait on
 from typing import NamedTuple
 
 from cses.arrays import Floats, Integers
-from cses.kernels.arrays import NO_TALLY, PRICE_TAKER, TALLY_FIXED_POWER, UNLIMITED, Terms
-from cses.kernels.curve import (
-    GAIN,
-    IMPACT,
+from cses.kernels.analytical.curve import (
+    IMPACT_ROW,
     MARGINAL,
     SNAP,
     VALUE,
-    Cells,
-    Grid,
+    WELFARE_ROW,
+    LevelGrid,
+    Segments,
     Span,
-    crossing,
     evaluate,
     fit,
 )
+from cses.kernels.analytical.outcomes import WEIGHT, listed
+from cses.kernels.analytical.reward import (
+    MarginalReward,
+    Outcome,
+    bound_relief,
+    is_kinked,
+    marginal_at,
+    marginal_line,
+    meet,
+    reward_of,
+    welfare_of,
+)
+from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, VALUE_ONLY, WITH_SHADOW_PRICES, Terms
 from cses.kernels.jit import helper
-from cses.kernels.outcomes import WEIGHT, listed
-from cses.kernels.reward import Line, Outcome, bound_relief, is_kinked, marginal_at, marginal_line
 from cses.kernels.simd import (
     LANES,
     Lanes,
@@ -43,7 +57,7 @@ from cses.kernels.simd import (
     where,
 )
 
-SHAPE_ROWS = len(Cells._fields)
+SHAPE_ROWS = len(Segments._fields)
 
 
 class Stage(NamedTuple):
@@ -56,7 +70,7 @@ class Stage(NamedTuple):
     start: Integers  # (K, outcomes) the first of the eight cells in reach
     found: Floats  # (K, outcomes, LANES) the cell that each level of the block moves to
     terms: Terms
-    grid: Grid
+    grid: LevelGrid
     there: Span  # feasible after the stage
     max_load: float
 
@@ -64,7 +78,7 @@ class Stage(NamedTuple):
 class Extras(NamedTuple):
     """The work that a stage needs beyond the plain case."""
 
-    tally: int
+    detail: int
     kinked: bool  # see `is_kinked`
     ramps: bool  # some cell's ramp is narrower than the cell
 
@@ -80,33 +94,19 @@ class Block(NamedTuple):
 
 
 @helper
-def meet(cells: Cells, line: Line, rise: Lanes, ramps: bool) -> Lanes:
-    """The share of each cell, whose left knot is `rise` above the level, at which g meets the line."""
-    share = crossing(cells, line.first + line.bend * rise, line.bend, ramps)
-    if line.kinked:
-        edge = line.floor + line.steep * rise
-        share = clip(
-            share,
-            crossing(cells, edge + line.span, line.steep, ramps),
-            crossing(cells, edge, line.steep, ramps),
-        )
-    return clip(share, 0.0, 1.0)
-
-
-@helper
-def _fit_shapes(stage: Stage, tally: int) -> bool:
+def _fit_shapes(stage: Stage, detail: int) -> bool:
     """Fit all cells, and say whether any ramp is narrower than a whole cell."""
     there, knots, narrow = stage.there, stage.ahead, 0
     for state in range(knots.shape[0]):
         for j in range(there.first, there.last + 1, LANES):
-            cells = fit(knots, state, j, there, tally == TALLY_FIXED_POWER)
+            cells = fit(knots, state, j, there, detail == WITH_SHADOW_PRICES)
             for row in range(SHAPE_ROWS):
                 store(stage.shapes, (state, row, j), cells[row])
             narrow += count(where(lane_numbers() > there.last - j, 1.0, cells.width) < 1.0)
-        # The tallies of a partial cell are extended to its knots.
+        # The breakdown of a partial cell is extended to its knots.
         for j in range(there.first, there.last + 1, max(1, there.last - there.first)):
             left, right = max(float(j), there.low), min(j + 1.0, there.high)
-            for row in range(GAIN, knots.shape[1] if right - left < 1.0 else GAIN):
+            for row in range(WELFARE_ROW, knots.shape[1] if right - left < 1.0 else WELFARE_ROW):
                 rate = (knots[state, row, j + 1] - knots[state, row, j]) / max(right - left, SNAP)
                 knots[state, row, j] -= rate * (left - j)
                 knots[state, row, j + 1] = knots[state, row, j] + rate
@@ -114,13 +114,13 @@ def _fit_shapes(stage: Stage, tally: int) -> bool:
 
 
 @helper
-def _shape(stage: Stage, state: int, start: int, lane: Lanes, ramps: bool) -> Cells:
+def _shape(stage: Stage, state: int, start: int, lane: Lanes, ramps: bool) -> Segments:
     shapes = stage.shapes
     value, entry = pick(shapes, (state, 0, start), lane), pick(shapes, (state, 1, start), lane)
     drop = pick(shapes, (state, 2, start), lane)
     if not ramps:
-        return Cells(value, entry, drop, lane, lane)
-    return Cells(value, entry, drop, pick(shapes, (state, 3, start), lane), pick(shapes, (state, 4, start), lane))
+        return Segments(value, entry, drop, lane, lane)
+    return Segments(value, entry, drop, pick(shapes, (state, 3, start), lane), pick(shapes, (state, 4, start), lane))
 
 
 @helper
@@ -150,7 +150,7 @@ def _keep(stage: Stage, block: Block, state: int) -> Lanes:
 
 
 @helper
-def _side(stage: Stage, outcome: Outcome, keep: Lanes, kinked: bool) -> tuple[Line, Lanes]:
+def _side(stage: Stage, outcome: Outcome, keep: Lanes, kinked: bool) -> tuple[MarginalReward, Lanes]:
     """Each level's marginal reward, charging or discharging, and the MWh at the grid per cell."""
     charges, terms, cell = keep > outcome.buy, stage.terms, stage.grid.cell
     energy = where(charges, cell / terms.charge_efficiency, cell * terms.discharge_efficiency)
@@ -173,7 +173,7 @@ def _find_cells(stage: Stage, block: Block, kinked: bool) -> None:
                 trial = lane + stride
                 knot = pick(stage.ahead, (state, MARGINAL, start), trial)
                 lane = where(knot > marginal_at(line, offset + trial), trial, lane)
-            low, high = where(keep < outcome.gate, lowest, stay), where(keep > outcome.buy, highest, stay)
+            low, high = where(keep < outcome.sell_threshold, lowest, stay), where(keep > outcome.buy, highest, stay)
             store(stage.found, (state, o, 0), clip(lane + start, low, high))
 
 
@@ -186,7 +186,7 @@ def _between(knots: Floats, state: int, row: int, start: int, lane: Lanes, share
 @helper
 def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
     """Finish each outcome's move, and average what it earns."""
-    terms, grid, there, (tally, kinked, ramps) = stage.terms, stage.grid, stage.there, extras
+    terms, grid, there, (detail, kinked, ramps) = stage.terms, stage.grid, stage.there, extras
     limited = min(grid.rise, grid.fall) < grid.full - grid.empty - SNAP
     rise_stop = where(block.highest < there.high - SNAP, block.highest - SNAP, UNLIMITED)
     fall_stop = where(block.lowest > there.low + SNAP, block.lowest + SNAP, -UNLIMITED)
@@ -199,30 +199,30 @@ def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
             stage.start[state, o] = int(stage.found[state, o, LANES - 1])
             lane = cell - start
             cells, (line, energy) = _shape(stage, state, start, lane, ramps), _side(stage, outcome, keep, kinked)
-            low = where(keep < outcome.gate, block.lowest, block.stay)
+            low = where(keep < outcome.sell_threshold, block.lowest, block.stay)
             high = where(keep > outcome.buy, block.highest, block.stay)
             target = clip(cell + meet(cells, line, cell - block.level, ramps), low, high)
             share, rise = target - cell, target - block.level
             future, future_slope = evaluate(cells, share, ramps)
-            reward, sold = rise * (line.first + line.bend * rise * 0.5) * -1.0, rise * energy * -1.0
-            relief = spread(0.0)
-            if kinked or (terms.bounded and tally != NO_TALLY):
+            sold, relief = rise * energy * -1.0, spread(0.0)
+            if kinked or (terms.bounded and detail != VALUE_ONLY):
                 relief = bound_relief(outcome, sold, terms, stage.max_load)
-            if kinked:
-                reward = reward + relief
+            reward = reward_of(line, rise, relief)
             # Corollary 1: g is the marginal reward, unless the store rests or power stops the move.
             slope = reward_slope = marginal_at(line, rise)
             if limited:
                 slope = where(target > rise_stop, maximum(slope, future_slope), slope)
                 slope = where(target < fall_stop, minimum(slope, future_slope), slope)
-            slope = where(keep > outcome.buy, slope, where(keep < max(outcome.gate, -0.5 * UNLIMITED), slope, keep))
+            slope = where(
+                keep > outcome.buy, slope, where(keep < max(outcome.sell_threshold, -0.5 * UNLIMITED), slope, keep)
+            )
             weight = stage.outcomes[state, o, WEIGHT]
             value = value + (reward + future) * weight
             marginal = marginal + slope * weight
-            if tally == NO_TALLY:
+            if detail == VALUE_ONLY:
                 continue
-            gained = sold * (sold * outcome.gain_bend + outcome.gain) + relief
-            if tally == TALLY_FIXED_POWER:
+            gained = welfare_of(outcome, sold, relief)
+            if detail == WITH_SHADOW_PRICES:
                 # Shadow prices: of the move's limit, and of the bounds that the limits put on the level.
                 pinned = where(target < there.low + SNAP, 1.0 if there.low > grid.empty else 0.0, 0.0)
                 pinned = where(target > there.high - SNAP, 1.0 if there.high < grid.full else 0.0, pinned)
@@ -231,13 +231,13 @@ def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
                 term = sold * sold * outcome.rate
             else:
                 term = reward + rise * reward_slope
-            gain = gain + (gained + _between(stage.ahead, state, GAIN, start, lane, share)) * weight
-            impact = impact + (term + _between(stage.ahead, state, IMPACT, start, lane, share)) * weight
+            gain = gain + (gained + _between(stage.ahead, state, WELFARE_ROW, start, lane, share)) * weight
+            impact = impact + (term + _between(stage.ahead, state, IMPACT_ROW, start, lane, share)) * weight
         store(now, (state, VALUE, block.knot), value)
         store(now, (state, MARGINAL, block.knot), marginal)
-        if tally != NO_TALLY:
-            store(now, (state, GAIN, block.knot), gain)
-            store(now, (state, IMPACT, block.knot), impact)
+        if detail != VALUE_ONLY:
+            store(now, (state, WELFARE_ROW, block.knot), gain)
+            store(now, (state, IMPACT_ROW, block.knot), impact)
 
 
 @helper
@@ -253,12 +253,12 @@ def _sweep(stage: Stage, here: Span, extras: Extras, now: Floats) -> None:
 
 
 @helper
-def step_back(stage: Stage, here: Span, tally: int, now: Floats) -> None:
+def step_back(stage: Stage, here: Span, detail: int, now: Floats) -> None:
     """Write to `now` each state's knots before the stage, for the levels of `here`."""
-    extras = Extras(tally, is_kinked(stage.terms), _fit_shapes(stage, tally))
+    extras = Extras(detail, is_kinked(stage.terms), _fit_shapes(stage, detail))
     _start_cells(stage, here.low, extras.kinked)
-    if extras.tally != NO_TALLY or extras.kinked or extras.ramps:
+    if extras.detail != VALUE_ONLY or extras.kinked or extras.ramps:
         _sweep(stage, here, extras, now)
     else:
         # The same call, with constants that let the compiler drop the extras from the loops.
-        _sweep(stage, here, Extras(NO_TALLY, False, False), now)
+        _sweep(stage, here, Extras(VALUE_ONLY, False, False), now)

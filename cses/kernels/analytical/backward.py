@@ -1,16 +1,29 @@
-"""The analytical method's backward pass (Algorithm 1), and its decision at any point."""
+"""The analytical method's backward pass: Algorithm 1, for the Bellman equation (18).
+
+    V_t(x, s) = E over outcomes of  max over y of  r_t(y - x) + Σ P_t(s, s') V_{t+1}(y, s')
+
+x and y are the levels before and after the stage, and s is the Markov state. `now` and `ahead` are
+(K, rows, row_length): V_t, and the sum over s'. curve.py describes their rows and units.
+"""
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
-from cses.kernels.arrays import NO_TALLY, Path, Stages, Terms, Views
-from cses.kernels.curve import MARGINAL, Span, feasible, fit, make_grid, make_monotone, read_off, row_length
+from cses.kernels.analytical.curve import MARGINAL, Span, feasible, make_grid, make_monotone, read_off, row_length
+from cses.kernels.analytical.outcomes import COLUMNS, list_outcomes, per_state, pool_outcomes
+from cses.kernels.analytical.sharing import (
+    SPACING,
+    Snapshots,
+    add_constants,
+    restore,
+    rounding_step,
+    snapshots_in,
+    take_snapshot,
+)
+from cses.kernels.analytical.threshold import SHAPE_ROWS, Stage, step_back
+from cses.kernels.arrays import VALUE_ONLY, Stages, Terms, Views
 from cses.kernels.jit import helper, kernel
-from cses.kernels.outcomes import COLUMNS, list_outcomes, per_state, pool_outcomes
-from cses.kernels.reward import Line, describe, is_kinked, marginal_at, marginal_line
-from cses.kernels.simd import LANES, count, first, lane_numbers, load, spread, store
-from cses.kernels.threshold import SHAPE_ROWS, Stage, meet, step_back
-from cses.kernels.trail import SPACING, Trail, add_constants, leave_mark, marks_in, quantum, recall
+from cses.kernels.simd import LANES, load, spread, store
 
 
 @helper
@@ -34,6 +47,7 @@ def _expect(transitions: Floats, matrix: int, now: Floats, span: Span, ahead: Fl
 
 @helper
 def _keep_views(ahead: Floats, views: Views, t: int, curves: Floats, stage: int) -> None:
+    """Keep V and g of each blend of states that `views` asks for."""
     for view in range(curves.shape[1]):
         for row in range(MARGINAL + 1):
             for j in range(0, ahead.shape[2], LANES):
@@ -46,6 +60,7 @@ def _keep_views(ahead: Floats, views: Views, t: int, curves: Floats, stage: int)
 
 @helper
 def _add_mean(knots: Floats, weights: Floats, span: Span, level: float, sign: float, totals: Floats) -> None:
+    """Add V and its breakdown at one level, averaged over the states."""
     for state in range(len(knots)):
         found = read_off(knots, state, span, level)
         for i in range(3):
@@ -54,25 +69,32 @@ def _add_mean(knots: Floats, weights: Floats, span: Span, level: float, sign: fl
 
 @kernel
 def backward(
-    stages: Stages, windows: Integers, terms: Terms, n_soc: int, tally: int, views: Views, curves: Floats, trail: Trail
+    stages: Stages,
+    windows: Integers,
+    terms: Terms,
+    n_soc: int,
+    detail: int,
+    views: Views,
+    curves: Floats,
+    snapshots: Snapshots,
 ) -> Floats:
-    """Solve each window, and return the value and the two tallies of its valued stages.
+    """Solve each window, and return (windows, 3) in currency: the value of its valued stages, and its breakdown.
 
     A window is (first row of `stages`, stages valued, stages solved). Where it looks further than
     it is valued, its totals are those at its start less those expected at its end, level for level.
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
-    `trail` is empty, or holds with `curves` what a solve with another end level left.
+    `snapshots` is empty, or holds with `curves` what a solve with another end level left: see sharing.py.
     """
     grid = make_grid(terms, n_soc)
     states, width = stages.price.shape[1], per_state(stages, terms)
-    shape = (states, 2 if tally == NO_TALLY else 4, row_length(n_soc))
+    shape = (states, 2 if detail == VALUE_ONLY else 4, row_length(n_soc))
     ahead, now, shapes = np.zeros(shape), np.zeros(shape), np.zeros((states, SHAPE_ROWS, shape[2]))
     outcomes, found = np.empty((states, width, COLUMNS)), np.empty((states, width, LANES))
     cells, counts = np.empty((states, width), np.int64), np.empty(states, np.int64)
-    start, totals, kept, marked = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0, 0
+    start, totals, kept, taken = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0, 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
-        there, stage, step = feasible(grid, 0), horizon - 1, quantum(stages, begin, grid)
+        there, stage, step = feasible(grid, 0), horizon - 1, rounding_step(stages, begin, grid)
         ahead.fill(0.0)
         now.fill(0.0)
         while stage >= 0:
@@ -82,9 +104,9 @@ def backward(
                 _expect(stages.transitions, stages.transition_at[begin + stage], now, there, ahead)
             if stage == valued - 1 and valued < horizon:
                 _add_mean(ahead, stages.state_weight[begin + stage], there, start, -1.0, totals[w])
-            marks = len(trail.usable) > 0 and stage < valued and stage % SPACING == 0
-            if marks and leave_mark(trail, marked + stage // SPACING, ahead, grid, there, step):
-                recall(trail, marked, ahead, there)
+            is_due = len(snapshots.usable) > 0 and stage < valued and stage % SPACING == 0
+            if is_due and take_snapshot(snapshots, taken + stage // SPACING, ahead, grid, there, step):
+                restore(snapshots, taken, ahead, there)
                 stage = 0
             t, here = begin + stage, feasible(grid, horizon - stage)
             for state in range(states):
@@ -94,51 +116,11 @@ def backward(
             list_outcomes(stages, t, terms, grid.cell, outcomes)
             counts[:], max_load = width, stages.max_load[t]
             if here.low == there.low and here.high == there.high:
-                pool_outcomes(outcomes, counts, ahead, terms, grid, there, max_load, tally)
+                pool_outcomes(outcomes, counts, ahead, terms, grid, there, max_load, detail)
             work = Stage(ahead, shapes, outcomes, counts, cells, found, terms, grid, there, max_load)
-            step_back(work, here, tally, now)
+            step_back(work, here, detail, now)
             there, stage = here, stage - 1
         _add_mean(now, stages.state_weight[begin], there, start, 1.0, totals[w])
-        add_constants(trail, marked, min(marked + marks_in(valued), len(trail.usable)), totals[w])
-        kept, marked = kept + valued, marked + marks_in(valued)
+        add_constants(snapshots, taken, min(taken + snapshots_in(valued), len(snapshots.usable)), totals[w])
+        kept, taken = kept + valued, taken + snapshots_in(valued)
     return totals
-
-
-@helper
-def _crossing_level(curve: Floats, view: int, span: Span, line: Line, level: float, low: float, high: float) -> float:
-    """The level from `low` to `high` that is nearest to where g meets the line."""
-    j, top = min(int(low), span.last), min(int(high), span.last)
-    for knot in range(j + 1, top + 1, LANES):
-        j += count(load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level)))
-    j = min(j, top)
-    share = first(meet(fit(curve, view, j, span, False), line, spread(j - level), True))
-    return min(max(j + share, low), high)
-
-
-@helper
-def decide(
-    curve: Floats, view: int, terms: Terms, n_soc: int, stages_left: int, stored: float, path: Path, t: int
-) -> float:
-    """Theorem 1 at one point: the MWh to hold after a stage that `stages_left` more follow."""
-    grid = make_grid(terms, n_soc)
-    span, level, max_load = feasible(grid, stages_left), grid.empty + stored / grid.cell, path.max_load[t]
-    outcome = describe(terms, grid.cell, path.price[t], path.impact[t], path.output[t], max_load)
-    lowest, highest = level - grid.fall, level + grid.rise
-    target = stay = min(max(level, span.low), span.high)
-    j = min(int(stay), span.last)
-    if stay < min(highest, span.high) and curve[view, MARGINAL, j] > outcome.buy:
-        line = marginal_line(
-            outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load, is_kinked(terms)
-        )
-        target = _crossing_level(curve, view, span, line, level, stay, min(highest, span.high))
-    if target == stay and stay > max(lowest, span.low) and curve[view, MARGINAL, j + 1] < outcome.gate:
-        line = marginal_line(
-            outcome,
-            spread(outcome.sell),
-            spread(grid.cell * terms.discharge_efficiency),
-            terms,
-            max_load,
-            is_kinked(terms),
-        )
-        target = _crossing_level(curve, view, span, line, level, max(lowest, span.low), stay)
-    return stored if abs(target - level) < 1e-9 else (target - grid.empty) * grid.cell

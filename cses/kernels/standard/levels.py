@@ -12,7 +12,7 @@ from cses.kernels.jit import helper, kernel
 ROUNDING = 1e-7  # steps
 
 
-class Ladder(NamedTuple):
+class Levels(NamedTuple):
     """Levels `origin + i * step`, held within the feasible bounds. One of them is the end level."""
 
     origin: float
@@ -26,7 +26,7 @@ class Ladder(NamedTuple):
 
 
 @helper
-def make_ladder(terms: Terms, n_soc: int, stages_left: int) -> Ladder:
+def feasible_levels(terms: Terms, n_soc: int, stages_left: int) -> Levels:
     """The levels from which the end can be reached in so many stages."""
     step, end = terms.capacity / n_soc, terms.final_soc * terms.capacity
     rise = min(terms.capacity, terms.charge_power * terms.stage_hours * terms.charge_efficiency)
@@ -35,43 +35,44 @@ def make_ladder(terms: Terms, n_soc: int, stages_left: int) -> Ladder:
     high = min(terms.capacity, end + stages_left * fall) if terms.ends_equal else terms.capacity
     origin = end - (math.floor(end / step + ROUNDING) + 1) * step
     first, last = math.ceil((low - origin) / step - ROUNDING), math.floor((high - origin) / step + ROUNDING)
-    return Ladder(origin, step, low, high, first, last, rise, fall)
+    return Levels(origin, step, low, high, first, last, rise, fall)
 
 
 @helper
-def rung(ladder: Ladder, i: int) -> float:
+def level_at(grid: Levels, i: int) -> float:
     """Level i."""
-    return min(max(ladder.origin + i * ladder.step, ladder.low), ladder.high)
+    return min(max(grid.origin + i * grid.step, grid.low), grid.high)
 
 
 @helper
-def interpolate(row: Floats, ladder: Ladder, level: float) -> float:
-    i = min(max(int((level - ladder.origin) / ladder.step), ladder.first - 1), ladder.last)
-    left, width = rung(ladder, i), rung(ladder, i + 1) - rung(ladder, i)
-    if width < ROUNDING * ladder.step:
-        return row[max(i, ladder.first)]
+def interpolate(row: Floats, grid: Levels, level: float) -> float:
+    """A row's value at any feasible level."""
+    i = min(max(int((level - grid.origin) / grid.step), grid.first - 1), grid.last)
+    left, width = level_at(grid, i), level_at(grid, i + 1) - level_at(grid, i)
+    if width < ROUNDING * grid.step:
+        return row[max(i, grid.first)]
     return row[i] + (row[i + 1] - row[i]) * (level - left) / width
 
 
 @helper
-def _slope(row: Floats, ladder: Ladder, level: float) -> float:
-    left, right = max(level - ladder.step, ladder.low), min(level + ladder.step, ladder.high)
-    rise = interpolate(row, ladder, right) - interpolate(row, ladder, left)
-    return rise / max(right - left, ROUNDING * ladder.step)
+def _slope(row: Floats, grid: Levels, level: float) -> float:
+    left, right = max(level - grid.step, grid.low), min(level + grid.step, grid.high)
+    rise = interpolate(row, grid, right) - interpolate(row, grid, left)
+    return rise / max(right - left, ROUNDING * grid.step)
 
 
 @kernel
 def marginal_values(curves: Floats, terms: Terms, n_soc: int, stages_left: int, levels: Floats) -> Floats:
     """The slope of each state's V at levels in MWh, in currency/MWh."""
-    ladder, slopes = make_ladder(terms, n_soc, stages_left), np.empty((len(curves), len(levels)))
+    grid, slopes = feasible_levels(terms, n_soc, stages_left), np.empty((len(curves), len(levels)))
     for state in range(len(curves)):
         for i in range(len(levels)):
-            slopes[state, i] = _slope(curves[state, 0], ladder, min(max(levels[i], ladder.low), ladder.high))
+            slopes[state, i] = _slope(curves[state, 0], grid, min(max(levels[i], grid.low), grid.high))
     return slopes
 
 
 @helper
-def reach(ladder: Ladder, level: float, which: int) -> float:
+def reach(grid: Levels, level: float, which: int) -> float:
     """The feasible level nearest to standing still (0), to full charge (1) or to full discharge (2)."""
-    move = 0.0 if which == 0 else ladder.rise if which == 1 else -ladder.fall
-    return min(max(level + move, ladder.low), ladder.high)
+    move = 0.0 if which == 0 else grid.rise if which == 1 else -grid.fall
+    return min(max(level + move, grid.low), grid.high)

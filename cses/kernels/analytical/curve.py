@@ -3,6 +3,9 @@
 Levels are counted in cells of C / N. The knots are shifted so that the end level, where V has a
 kink, is one of them. The first and last feasible knot hold the values at the feasible bounds, so
 the two outer cells may be partial.
+
+Knots are (K, rows, row_length). V and its breakdown are in currency, and g in currency per cell. The paper
+joins g by straight lines (Algorithm 1); keeping V too lets a coarse grid place a kink inside a cell.
 """
 
 import math
@@ -29,12 +32,12 @@ from cses.kernels.simd import (
     where,
 )
 
-VALUE, MARGINAL, GAIN, IMPACT = range(4)  # rows at the knots; the last two are the tallies
+VALUE, MARGINAL, WELFARE_ROW, IMPACT_ROW = range(4)  # rows at the knots; the last two are the breakdown
 SNAP = 1e-7  # cells; a thinner sliver would make its slope mostly rounding
 _KINK = 4.0  # g falling this many times more than in either neighbour marks a kink
 
 
-class Grid(NamedTuple):
+class LevelGrid(NamedTuple):
     """The levels and the largest moves of one stage, in cells."""
 
     cell: float  # MWh
@@ -56,8 +59,8 @@ class Span(NamedTuple):
     sharpens: bool  # a stage can move a whole cell; if not, kinks crowd too closely to be told apart
 
 
-class Cells(NamedTuple):
-    """Eight cells. In each, g stays at `entry` up to `ramp`, falls over `width`, and stays again."""
+class Segments(NamedTuple):
+    """The shape of g in eight cells. In each, g stays at `entry` up to `ramp`, falls over `width`, and stays again."""
 
     value: Lanes  # V at the left knot
     entry: Lanes
@@ -80,7 +83,7 @@ def row_length(n_soc: int) -> int:
 
 
 @helper
-def make_grid(terms: Terms, n_soc: int) -> Grid:
+def make_grid(terms: Terms, n_soc: int) -> LevelGrid:
     """The grid of `n_soc` intervals. Knot 0 is never used, so every cell has a left neighbour."""
     cell = terms.capacity / n_soc
     above_empty = _snap(terms.final_soc * n_soc)
@@ -88,11 +91,11 @@ def make_grid(terms: Terms, n_soc: int) -> Grid:
     empty = end - above_empty
     rise = terms.charge_power * terms.stage_hours * terms.charge_efficiency / cell
     fall = terms.discharge_power * terms.stage_hours / terms.discharge_efficiency / cell
-    return Grid(cell, empty, empty + n_soc, end, min(rise, n_soc), min(fall, n_soc), terms.ends_equal)
+    return LevelGrid(cell, empty, empty + n_soc, end, min(rise, n_soc), min(fall, n_soc), terms.ends_equal)
 
 
 @helper
-def feasible(grid: Grid, stages_left: int) -> Span:
+def feasible(grid: LevelGrid, stages_left: int) -> Span:
     """The span with so many stages still to play."""
     low = max(grid.empty, _snap(grid.end - stages_left * grid.rise))
     high = min(grid.full, _snap(grid.end + stages_left * grid.fall)) if grid.ends_equal else grid.full
@@ -111,7 +114,7 @@ def make_monotone(knots: Floats, state: int, span: Span) -> None:
 
 
 @helper
-def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
+def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Segments:
     """The shape of cells j to j + 7.
 
     A smooth cell gets the parabola through V at both ends that bends as g does. Where g falls
@@ -125,7 +128,7 @@ def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
     before, after = load(knots, (state, MARGINAL, j)), load(knots, (state, MARGINAL, j + 1))
     fall = before - after
     if joined:
-        return Cells(value, before, fall / size, cut, size)
+        return Segments(value, before, fall / size, cut, size)
     mean = where(size > 0.5 * SNAP, (load(knots, (state, VALUE, j + 1)) - value) / size, before)
     upper, lower = before - mean, mean - after
     least = minimum(upper, lower)
@@ -144,25 +147,25 @@ def fit(knots: Floats, state: int, j: int, span: Span, joined: bool) -> Cells:
     width = where(sharp, narrow, 1.0) * size
     ramp = cut + where(sharp, (lower * per_fall - narrow * 0.5) * size, 0.0)
     entry = where(sharp, before, where(straight, mean, mean + fall * 0.5))
-    return Cells(value - entry * cut, entry, where(straight, 0.0, fall / width), ramp, width)
+    return Segments(value - entry * cut, entry, where(straight, 0.0, fall / width), ramp, width)
 
 
 @helper
-def crossing(cells: Cells, line: Lanes, bend: Lanes, ramps: bool) -> Lanes:
-    """Where g meets `line + bend * share` as a share of the cell, not yet held within 0 and 1.
+def crossing(cells: Segments, line: Lanes, curvature: Lanes, ramps: bool) -> Lanes:
+    """Where g meets `line + curvature * share` as a share of the cell, not yet held within 0 and 1.
 
     Without `ramps`, every cell's ramp is known to span the whole cell.
     """
     gap = cells.entry - line
     if not ramps:
-        return gap / (cells.drop + bend)
-    on_ramp = cells.ramp + (gap - bend * cells.ramp) / (cells.drop + bend)
-    per_bend = 1.0 / bend
-    return clip(on_ramp, (gap - cells.drop * cells.width) * per_bend, gap * per_bend)
+        return gap / (cells.drop + curvature)
+    on_ramp = cells.ramp + (gap - curvature * cells.ramp) / (cells.drop + curvature)
+    per_curvature = 1.0 / curvature
+    return clip(on_ramp, (gap - cells.drop * cells.width) * per_curvature, gap * per_curvature)
 
 
 @helper
-def evaluate(cells: Cells, share: Lanes, ramps: bool) -> tuple[Lanes, Lanes]:
+def evaluate(cells: Segments, share: Lanes, ramps: bool) -> tuple[Lanes, Lanes]:
     """V and g at a share of each cell."""
     if ramps:
         past = share - cells.ramp
@@ -176,15 +179,15 @@ def evaluate(cells: Cells, share: Lanes, ramps: bool) -> tuple[Lanes, Lanes]:
 
 @helper
 def read_off(knots: Floats, state: int, span: Span, level: float) -> tuple[float, float, float]:
-    """V and the two tallies at one level."""
+    """V and its breakdown at one level."""
     j = min(max(int(level), span.first), span.last)
     value = first(evaluate(fit(knots, state, j, span, False), spread(level - j), True)[0])
-    if knots.shape[1] <= GAIN:
+    if knots.shape[1] <= WELFARE_ROW:
         return value, 0.0, 0.0
     left = max(float(j), span.low)
     share = (level - left) / max(min(j + 1.0, span.high) - left, SNAP)
-    gain = knots[state, GAIN, j] * (1 - share) + knots[state, GAIN, j + 1] * share
-    return value, gain, knots[state, IMPACT, j] * (1 - share) + knots[state, IMPACT, j + 1] * share
+    gain = knots[state, WELFARE_ROW, j] * (1 - share) + knots[state, WELFARE_ROW, j + 1] * share
+    return value, gain, knots[state, IMPACT_ROW, j] * (1 - share) + knots[state, IMPACT_ROW, j + 1] * share
 
 
 @kernel

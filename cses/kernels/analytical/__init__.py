@@ -1,0 +1,1 @@
+"""The paper's analytical SDP: the store trades until its marginal reward meets the marginal value g."""

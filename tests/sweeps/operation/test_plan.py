@@ -24,7 +24,8 @@ def study(now=None, market=MARKET, others=(), sweep=(), slope=SLOPE, **blocks):
     price = market.price if now is None else market.price[market.index < now]
     return {
         "data": {"price": {"path": price}} | {role: {"path": market[column]} for role, column in dict(others).items()},
-        "market": {"slope": slope},
+        "market": {"slope": slope, "demand_elasticity": 0.5},
+        "community": {"elasticity": 0.2},
         "battery": {"cycling_cost": 3.0},
         "sweep": {"capacity": [20], "duration": [2], "initial_soc": [0.5], **dict(sweep)},
     } | blocks

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cses.arrays import Integers
-from cses.backtest.windows import consecutive
+from cses.backtest.windows import consecutive, stages_in
 from cses.kernels.arrays import Stages, Views
 from cses.kernels.chain import state_weights
 
@@ -32,11 +32,24 @@ def groups(period: "Period", windows: Integers) -> Iterator[Group]:
         yield pack(period, windows[first : first + count])
 
 
+def _rows(period: "Period", origins: Integers, windows: Integers) -> Integers:
+    """The forecast's row for each stage that the windows solve. Extra days repeat its last day."""
+    rules, (_, valued, solved) = period.rules, windows.T
+    lead = consecutive(np.zeros_like(solved), solved)
+    if rules.extra_days:
+        forecast, day = (
+            np.repeat(valued + rules.lookahead_stages - rules.extra_stages, solved),
+            stages_in(24, rules.stage_hours),
+        )
+        lead = np.where(lead < forecast, lead, forecast - day + (lead - forecast) % day)
+    return np.asarray(np.repeat(period.origin_row[origins], solved) + lead)
+
+
 def pack(period: "Period", windows: Integers) -> Group:
     """Some windows, each with the forecast that was made at its start."""
     forecast, rules, origins = period.prices, period.rules, np.searchsorted(period.origin, windows[:, 0])
     edges = np.concatenate([[0], np.cumsum(windows[:, 2])])
-    rows = consecutive(period.origin_row[origins], windows[:, 2])
+    rows = _rows(period, origins, windows)
     table = forecast.table[rows]
     price = forecast.base[rows, None, None] + forecast.scale[rows, None, None] * forecast.nodes[table]
     weight = forecast.weights[table]

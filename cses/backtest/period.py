@@ -59,6 +59,10 @@ class Period:
         """See `Rules.windows`."""
         return self.rules.windows(periodicity, len(self.price))
 
+    def end_windows(self, periodicity: float) -> Integers:
+        """The windows at whose ends `battery.end` holds. They are the same for every way of trading."""
+        return self.rules.windows(periodicity, len(self.price))
+
     def groups(self, periodicity: float) -> Iterator[packing.Group]:
         """All windows in order, ready for a solver, a few megabytes at a time."""
         return packing.groups(self, self.windows(periodicity))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
-from cses.backtest.windows import even_windows
+from cses.backtest.windows import even_windows, stages_in
 from cses.forecast.common import Origin
 from cses.kernels.arrays import Terms
 from cses.model.problem import Battery, Community, Demand, make_terms, price_impact
@@ -18,6 +18,10 @@ from cses.solving.solver import NUMERICS_VERSION
 
 if TYPE_CHECKING:
     from cses.model.history import History
+
+_LOOKAHEAD = 24.0  # hours that are forecast, where a study gives no lookahead
+_LOOKAHEAD_DURATIONS = 2  # the store then looks ahead at least this many times as long as it takes to empty
+_MOST_EXTRA_DAYS = 29
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +37,18 @@ class Rules:
     demand: Demand
     cycling_cost: float
     end: Literal["at_least", "equal", "carry"]
-    lookahead: float
+    lookahead: float | None
     n_soc: int | None
     slope_scale: float = 1.0
     trading: str = "real_time"
     numerics: int = NUMERICS_VERSION  # an older store is replayed as it was solved
+    extra_days: int = 0  # of lookahead past the forecast, whose last day they repeat
 
     def changes(self, cell: Cell) -> dict[str, Any]:
         """The rules that the cell replaces: any that it has a label for, under the same name."""
         labels = {item.name: getattr(cell, item.name, None) for item in fields(self)}
+        if self.end == "carry" and self.lookahead is None:
+            labels["extra_days"] = _extra_days(cell)
         return {name: label for name, label in labels.items() if label not in (None, getattr(self, name))}
 
     def for_cell(self, cell: Cell) -> "Rules":
@@ -67,7 +74,19 @@ class Rules:
 
     def windows(self, periodicity: float, length: int) -> Integers:
         """Cut a period of `length` stages into rows of (first stage, stages valued, stages solved)."""
-        return even_windows(length, self.stage_hours, periodicity, self.lookahead if self.end == "carry" else 0.0)
+        return even_windows(length, self.stage_hours, periodicity, self.lookahead_stages)
+
+    @property
+    def extra_stages(self) -> int:
+        """The stages that a window is solved past its forecast."""
+        return self.extra_days * stages_in(24, self.stage_hours)
+
+    @property
+    def lookahead_stages(self) -> int:
+        """The stages that a window is solved past its end."""
+        if self.end != "carry":
+            return 0
+        return stages_in(self.lookahead or _LOOKAHEAD, self.stage_hours) + self.extra_stages
 
     def origins(self, history: "History", periodicities: Iterable[float]) -> list[Origin]:
         """Every window's start, with the longest horizon that any periodicity needs there."""
@@ -76,3 +95,10 @@ class Rules:
             for start, _, horizon in self.windows(periodicity, history.stop - history.first).tolist():
                 horizons[start] = max(horizon, horizons.get(start, 0))
         return [Origin(history.first + start, horizons[start]) for start in sorted(horizons)]
+
+
+def _extra_days(cell: Cell) -> int:
+    """A store that takes days to empty must look further ahead than one day."""
+    by_power = cell.capacity / (getattr(cell, "power", None) or math.inf)
+    hours = max(cell.duration if math.isfinite(cell.duration) else 0.0, by_power)
+    return min(max(math.ceil((_LOOKAHEAD_DURATIONS * hours - _LOOKAHEAD) / 24), 0), _MOST_EXTRA_DAYS)

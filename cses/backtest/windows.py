@@ -1,25 +1,56 @@
 """Cutting a period into the windows that are planned one at a time."""
 
 import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cses.arrays import Integers
+from cses.arrays import Floats, Integers
 from cses.errors import InputError
 
+if TYPE_CHECKING:
+    from cses.model.history import History
 
-def even_windows(length: int, stage_hours: float, periodicity: float, lookahead: float) -> Integers:
-    """Rows of (first stage, stages valued, stages solved) that cover `length` stages. Times are in hours."""
+
+class Clock(NamedTuple):
+    """The local time at the start of each stage of a period."""
+
+    day: Integers  # days since the first
+    hour: Floats  # as a clock shows it
+
+    @classmethod
+    def of(cls, history: "History") -> "Clock":
+        """The clock of a history's valued part."""
+        valued = slice(history.first, history.stop)
+        days = history.day[valued]
+        return cls((days - days[0]).astype(np.int64), history.slot[valued] * history.stage_hours)
+
+
+def stages_in(hours: float, stage_hours: float) -> int:
+    """The stages that it takes to cover some hours."""
+    return math.ceil(hours / stage_hours - 1e-6)
+
+
+def even_windows(length: int, stage_hours: float, periodicity: float, beyond: int) -> Integers:
+    """Rows of (first stage, stages valued, stages solved) that cover `length` stages.
+
+    Each is `periodicity` hours long, and is solved `beyond` stages past its end.
+    """
     stages = periodicity / stage_hours
     if abs(stages - round(stages)) > 1e-6 or round(stages) < 1:
         raise InputError(
             f"sweep.periodicity = {periodicity:g} h is not a whole number of the price's "
             f"{60 * stage_hours:g}-minute intervals"
         )
-    starts, beyond = np.arange(0, length, round(stages)), math.ceil(lookahead / stage_hours - 1e-6)
+    starts = np.arange(0, length, round(stages))
     return np.stack([starts, *(np.minimum(round(stages) + more, length - starts) for more in (0, beyond))], axis=1)
 
 
 def consecutive(firsts: Integers, counts: Integers) -> Integers:
     """`counts[i]` numbers from `firsts[i]` on, for each i in turn."""
     return np.asarray(np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts))
+
+
+def stages_left(windows: Integers) -> Integers:
+    """For each valued stage of some windows, how many more stages its window solves."""
+    return -consecutive(1 - windows[:, 2], windows[:, 1])

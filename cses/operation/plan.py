@@ -32,8 +32,9 @@ _BYTES_A_STAGE = 3e5  # about, while its rows of the table are made into text
 
 def next_window(history: History, rules: Rules, cell: Cell) -> tuple[History, list[str]]:
     """The history with the window after its last price, and the lookahead, as its period; and notes for the user."""
+    rules = rules.for_cell(cell)
     first = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1
-    ample = int((cell.periodicity + rules.lookahead) / history.stage_hours) + 2
+    ample = int(cell.periodicity / history.stage_hours) + 2 + rules.lookahead_stages
     _, valued, solved = rules.windows(cell.periodicity, ample)[0].tolist()
     checks.fits_in_memory(f"A plan of {valued:,} intervals", _BYTES_A_STAGE * valued)
     history = _extended(history, first, first + solved)

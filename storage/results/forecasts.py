@@ -15,6 +15,7 @@ from storage.results.reader import Location, find_store
 from storage.results.schema import FORECAST_GROUP
 
 _PRICE = "currency/MWh"
+_ZERO_IF_UNSET = ("n_soc", "lookahead")  # an attribute cannot be None
 # The parts of `PriceForecasts`: dimensions, units and meaning.
 _PARTS = {
     "base": (("row",), _PRICE, "a row's prices are base + scale * nodes[table]"),
@@ -54,7 +55,7 @@ def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
     }
     settings = {item.name: getattr(rules, item.name) for item in fields(rules) if item.name != "supply"}
     coords = {"time": ("time", utc, {"long_name": "interval start, UTC"}), "origin": utc[period.origin]}
-    return xr.Dataset(variables, coords, settings | {"n_soc": rules.n_soc or 0})
+    return xr.Dataset(variables, coords, settings | {name: settings[name] or 0 for name in _ZERO_IF_UNSET})
 
 
 def open_forecasts(location: Location) -> xr.Dataset:
@@ -74,7 +75,7 @@ def dataset_period(forecasts: xr.Dataset) -> Period:
 
     settings: dict[str, Any] = dict(forecasts.attrs, supply=SupplyCurve(read("from_price"), read("slope")))
     settings.setdefault("numerics", 1)  # format 1 did not record it
-    settings["n_soc"] = settings["n_soc"] or None
+    settings |= {name: settings[name] or None for name in _ZERO_IF_UNSET}
     return Period(
         rules=Rules(**settings),
         price=read("price"),

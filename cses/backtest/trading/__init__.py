@@ -7,6 +7,7 @@ from cses.arrays import Floats, Integers
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
 from cses.backtest.trading import real_time
+from cses.backtest.trading.record import Record
 from cses.solving.solver import Solver
 
 
@@ -17,8 +18,10 @@ class WayOfTrading(Protocol):
         """The windows in order, as they are planned."""
 
     def trade(
-        self, period: Period, solver: Solver, group: Group, windows: Integers, start: int, curves: Floats, level: float
-    ) -> Floats:
+        self, period: Period, solver: Solver, group: Group, windows: Integers, start: int, curves: Floats,
+        level: float,
+        record: Record | None = None,
+    ) -> Floats:  # fmt: skip
         """The MWh held before and after each valued stage of some of a group's windows, as two rows.
 
         They begin at stage `start` of the period with `level` MWh. `curves` are those that `group.seen` asked for.

@@ -7,6 +7,7 @@ import numpy as np
 from cses.arrays import Floats, Integers
 from cses.backtest import packing
 from cses.backtest.period import Period
+from cses.backtest.trading.record import Record
 from cses.kernels.arrays import Path
 from cses.kernels.dispatch import CARRY_ON
 from cses.solving.solver import Solver
@@ -18,8 +19,9 @@ def groups(period: Period, windows: Integers) -> Iterator[packing.Group]:
 
 
 def trade(
-    period: Period, solver: Solver, group: packing.Group, windows: Integers, start: int, curves: Floats, level: float
-) -> Floats:
+    period: Period, solver: Solver, group: packing.Group, windows: Integers, start: int, curves: Floats, level: float,
+    record: Record | None = None,
+) -> Floats:  # fmt: skip
     """Act on each real price, with the value curve of the states that it points to."""
     stage, firsts = np.arange(len(curves)), np.cumsum(windows[:, 1]) - windows[:, 1]
     stages_left = np.repeat(firsts + windows[:, 2] - 1, windows[:, 1]) - stage

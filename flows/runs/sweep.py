@@ -3,6 +3,11 @@
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+import numpy as np
+import xarray as xr
+
+from cses.backtest.cell import Cell, axes_in, labels_text
+from flows.output.summary import ranked
 from flows.runs.job import Finished, Job
 from flows.runs.steps import Steps
 from storage.market.wording import counted, printable
@@ -97,13 +102,31 @@ class Sweep(ExitStack):
         with self._folder.explained():
             if store_bytes(work.cells, results.sizes["day"]) < _IN_MEMORY_BYTES:
                 results.load()  # so that a later run in the same folder does not change them
-        return Finished(results, size(results))
+        sizing = size(results)
+        attributes = work.conclude(*_chosen(results, sizing))
+        if attributes["warnings"] != results.attrs["warnings"]:
+            sizing = size(results.assign_attrs(attributes))
+        results.attrs = attributes
+        return Finished(results, sizing)
 
     def _report(self) -> None:
         from flows.report import write_report
 
         with self._folder.explained():
             write_report(self._job.out)
+
+
+def _chosen(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell | None, float, str]:
+    """The solved cell nearest to the best store, its realised value a day, and its name in words."""
+    best = next(ranked(sizing).itertuples())
+    others = {name: getattr(best, name) for name in axes_in(results.dims) if name != "capacity"}
+    cells = results[["done", "realized_value"]].sel(others)
+    solved = cells.capacity.values[cells.done.values & (cells.capacity.values > 0)]
+    if not len(solved):
+        return None, 0.0, ""
+    cell = Cell(float(solved[np.abs(solved - best.assessed_capacity).argmin()]), **others)
+    named = {name: label for name, label in cell.labels().items() if name == "capacity" or results.sizes[name] > 1}
+    return cell, cells.realized_value.sel(capacity=cell.capacity).item(), f"the store ({labels_text(named)})"
 
 
 def introduction(inputs: Inputs) -> list[str]:

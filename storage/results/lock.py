@@ -24,7 +24,7 @@ def locked(folder: Folder, say: Callable[[str], None] = lambda message: None) ->
 
 
 def _busy(folder: Folder) -> InputError:
-    return InputError(f"Another run is writing to {folder.label}. Wait for it, or choose another --out.")
+    return InputError(f"Another run is writing to {folder.label}. Wait for it, or choose another `out` (`--out`).")
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def _file_locked(folder: Folder) -> Iterator[Confirm]:
     with folder.explained():
         created = [parent for parent in file.parents if not parent.exists()]
         if file.parent.is_file():
-            raise InputError(f"{folder.label} is a file. --out takes a folder.")
+            raise InputError(f"{folder.label} is a file. `out` (`--out`) takes a folder.")
         file.parent.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()

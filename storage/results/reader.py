@@ -21,6 +21,7 @@ Location = str | os.PathLike[str]
 METADATA = ".zmetadata"  # written last, so a store that has it is whole
 NEXT_NAME = f".{STORE_NAME}.next"  # where a new or larger store is built
 UNCACHED = {"use_listings_cache": False}  # another run may change the folder
+REPLACE_ADVICE = "Choose a new folder with `out` (`--out`), or replace them with `overwrite=True` (`--overwrite`)."
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

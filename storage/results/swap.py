@@ -14,14 +14,16 @@ _GROUP_FILES = (".zgroup", METADATA)  # without them, no reader takes the object
 def refuse_foreign(folder: Folder) -> None:
     """Refuse a folder in which a swap would remove something that is not a store of ours."""
     if folder.attributes("") is not None:
-        raise InputError(f"{folder.label} is itself a store. --out takes the folder that holds it.")
+        raise InputError(f"{folder.label} is itself a store. `out` (`--out`) takes the folder that holds it.")
     if folder.attributes(STORE_NAME) is not None or (folder.is_remote and folder.attributes(NEXT_NAME) is not None):
         return
     with folder.explained():
         path = folder / STORE_NAME
         occupied = folder.fs.exists(path) and (not folder.fs.isdir(path) or folder.fs.ls(path))
     if occupied:
-        raise InputError(f"{folder.label}/{STORE_NAME} is not a cses store, so it is left alone. Choose another --out.")
+        raise InputError(
+            f"{folder.label}/{STORE_NAME} is not a cses store, so it is left alone. Choose another `out` (`--out`)."
+        )
 
 
 def finish_swap(folder: Folder) -> None:

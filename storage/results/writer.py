@@ -19,7 +19,7 @@ from zarr.storage import FsspecStore, LocalStore
 from cses.backtest.cell import AXES, axes_in
 from cses.errors import InputError
 from storage.results.lock import Confirm
-from storage.results.reader import NEXT_NAME, UNCACHED, Folder
+from storage.results.reader import NEXT_NAME, REPLACE_ADVICE, UNCACHED, Folder
 from storage.results.schema import FORECAST_GROUP, STORE_NAME
 from storage.results.swap import finish_swap, refuse_foreign
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
@@ -85,18 +85,18 @@ class Store:
         days: NDArray[np.datetime64],
         forecasts: xr.Dataset,
         attributes: dict[str, Any],
-        keep_cells: bool,
+        held: Axes | None,
         numbers: Numbers = NUMBERS,
     ) -> None:
-        """Swap in a new store. With `keep_cells`, its axes include the old ones, whose cells carry over."""
+        """Swap in a new store. The old one's cells carry over if `held` gives their labels along each new axis."""
         self.recover()
         with self.folder.explained():
             target = self._zarr(NEXT_NAME)
             group = zarr.open_group(target, mode="w", zarr_format=2, attributes=attributes)
             arrays = _create_arrays(group, axes, days, numbers)
             forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
-            if keep_cells:
-                self._copy_cells(arrays, axes)
+            if held:
+                self._copy_cells(arrays, axes, held)
             self._confirm()
             zarr.consolidate_metadata(target, zarr_format=2)
         self.recover()
@@ -118,15 +118,17 @@ class Store:
             reasons = np.array([_encoded(reason) for reason in values[FAILURE]])
             _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
 
-    def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes) -> None:
-        positions = {name: {label: i for i, label in enumerate(labels)} for name, labels in axes.items()}
-        places = [np.array([positions[name][label] for label in labels]) for name, labels in self.axes.items()]
-        done = self.done()
+    def _copy_cells(self, arrays: Mapping[str, zarr.Array], axes: Axes, held: Axes) -> None:
+        places = {}
+        for name in axes_in(axes):
+            position = {label: i for i, label in enumerate(axes[name])}
+            places[name] = np.array([position[label] for label in held[name]])
+        done, old_dims = self.done(), list(self.axes)
         for block in _blocks(done.shape, self._array("done").chunks):
             if (finished := done[block]).any():
-                where = tuple(
-                    place[part][index] for place, part, index in zip(places, block, finished.nonzero(), strict=True)
-                )
+                old = {name: part.start + i for name, part, i in zip(old_dims, block, finished.nonzero(), strict=True)}
+                first = np.zeros(finished.sum(), int)
+                where = tuple(place[old.get(name, first)] for name, place in places.items())
                 _fill(arrays, where, {name: self._read(name, block)[finished] for name in arrays})
 
     def _confirm(self) -> None:
@@ -154,8 +156,7 @@ class Store:
                 return np.array(self._array(name)[block])
             except (RuntimeError, ValueError):  # what the codecs raise
                 raise InputError(
-                    f"The results in {self.folder.label} are damaged: `{name}` cannot be read. "
-                    "Choose a new folder with --out, or replace them with --overwrite."
+                    f"The results in {self.folder.label} are damaged: `{name}` cannot be read. {REPLACE_ADVICE}"
                 ) from None
 
 

@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import cses
 from cses.arrays import Integers
+from cses.backtest.cell import AXES, Cell, axes_in
 from cses.backtest.period import Period
 from cses.errors import InputError
 from storage.results.forecasts import dataset_period, open_forecasts, period_dataset
-from storage.results.schema import DIMENSIONS, FORMAT_VERSION
+from storage.results.supply import fit_dataset
 from storage.results.variables import NUMBERS
 from storage.results.writer import Numbers, Store
+from sweeps.grid.provenance import changes, input_warnings, refuse_changes, refuse_older_format, store_attributes
 from sweeps.study.inputs import Inputs, digest, make_forecasts
 from sweeps.study.schema import Study
-from sweeps.study.sweep import MOST_CELLS, axis_labels
+from sweeps.study.sweep import MOST_CELLS, axis_labels, implied_label
+from sweeps.study.window_ends import window_end_warning
 
-_ADVICE = "Choose a new folder with --out, or replace them with --overwrite."
+Axes = dict[str, list[Any]]
+_FINDINGS = ("warnings", "window_ends")  # attributes that a run settles after solving
 
 
 @dataclass(eq=False)
@@ -33,23 +36,18 @@ class Work:
     overwrite: bool
 
     def __post_init__(self) -> None:
-        self._wanted = {name: getattr(self.inputs.study.sweep, name) for name in DIMENSIONS}
-        self.cells = math.prod(map(len, self._wanted.values()))
+        study, label = self.inputs.study, self.store.folder.label
         before = None if self.overwrite else self.store.attributes
+        fingerprint, self._wanted = self.inputs.fingerprint, dict(study.sweep)
+        self._stored: Axes = {}  # the store's own axes, if its cells are kept
+        self._held: Axes = {}  # the same, with those that only this study names
         if before is not None:
-            _refuse_older_format(self.store, before)
-        self._old_axes = None if before is None else self.store.axes
-        self.axes = {
-            name: axis_labels((self._old_axes or {}).get(name, []) + new) for name, new in self._wanted.items()
-        }
-        fingerprint = self.inputs.fingerprint
-        if before is not None:
-            _refuse_changes(self.store, json.loads(before["fingerprint"]), fingerprint)
-            if (cells := math.prod(map(len, self.axes.values()))) > MOST_CELLS:
-                raise InputError(
-                    f"With the values already in {self.store.folder.label}, the grid would have {cells:,} cells, "
-                    f"and the limit is {MOST_CELLS:,}. Choose a new folder with --out."
-                )
+            refuse_older_format(label, before)
+            self._stored = self.store.axes
+            self._wanted = _along(self._wanted, self._stored, study.model_dump())
+            self._held = _along(self._stored, self._wanted, json.loads(before["study"]))
+            self._refuse_changes(before, fingerprint)
+        self._lay_out()
         if self.inputs.forecaster:
             # A function cannot be compared with the last run's, but its forecasts can.
             own = {
@@ -57,47 +55,90 @@ class Work:
                 for hours in self.axes["periodicity"]
             }
             if before is not None:
-                _refuse_changes(self.store, json.loads(before["fingerprint"]), own)
+                self._refuse_changes(before, own)
             fingerprint |= own
-        self._attributes = _attributes(self.inputs, fingerprint)
-        self._stored = self._old_axes == self.axes
+        self._attributes = store_attributes(self.inputs, fingerprint)
         self.same_study = before is not None and before["study"] == self._attributes["study"]
+        kept = _FINDINGS if self.same_study else ("window_ends",)
+        self._attributes |= {name: value for name, value in (before or {}).items() if name in kept}
+
+    @property
+    def cells(self) -> int:
+        """How many the study has."""
+        return math.prod(map(len, self._wanted.values()))
 
     @cached_property
     def period(self) -> Period:
         """The series and forecasts: the store's own, if they cover every periodicity."""
-        if self.inputs.forecaster or not self._old_axes or self._old_axes["periodicity"] != self.axes["periodicity"]:
+        if not self._has_forecasts():
             return make_forecasts(self.inputs, self.axes["periodicity"])
         with self.store.folder.explained():
             return dataset_period(open_forecasts(self.store.folder.url("")))
 
     def forecasts(self) -> xr.Dataset:
-        """The period as it is stored."""
+        """The period as it is stored, with the supply curve's fit."""
         history = self.inputs.history
-        return period_dataset(self.period, history.times[history.first : history.stop])
+        forecasts = period_dataset(self.period, history.times[history.first : history.stop])
+        if self.inputs.study.market.slope != "fit":
+            return forecasts
+        from cses.model.supply_fit import fit_supply
+
+        return forecasts.assign(fit_dataset(fit_supply(history)))
 
     def todo(self) -> Integers:
         """The study's cells that are not done, numbered in C order over `axes`."""
         left = np.zeros([len(labels) for labels in self.axes.values()], dtype=bool)
-        left[self._places(self._wanted)] = True
-        if self._stored:
-            left &= ~self.store.done()
-        elif self._old_axes:
-            left[self._places(self._old_axes)] &= ~self.store.done()
+        left[_places(self.axes, self._wanted)] = True
+        if self._held:
+            left[_places(self.axes, self._held)] &= ~self.store.done().reshape([*map(len, self._held.values())])
         return np.flatnonzero(left)
 
     def prepare(self) -> None:
         """Give the store the forecasts, the provenance, and room for every cell of the study."""
-        if not self._stored:
+        if self._stored != self.axes:
             history = self.inputs.history
             days = history.day[history.first] + np.arange(self.period.days)
             numbers = stored_numbers(self.inputs.study)
-            self.store.replace(self.axes, days, self.forecasts(), self._attributes, bool(self._old_axes), numbers)
-            self._stored = True
+            self.store.replace(self.axes, days, self.forecasts(), self._attributes, self._held, numbers)
+            self._stored = self._held = self.axes
         self.store.describe(self._attributes)
 
-    def _places(self, axes: dict[str, list[Any]]) -> tuple[Integers, ...]:
-        return np.ix_(*(np.isin(self.axes[name], axes[name]) for name in DIMENSIONS))
+    def conclude(self, chosen: Cell | None, realized_value: float, case: str) -> dict[str, Any]:
+        """Store the warnings that only solving shows, and return the store's attributes.
+
+        `chosen` is the solved cell nearest to the store to build, with its value a day and its name in words.
+        """
+        warnings = input_warnings(self.inputs)
+        if chosen is not None:
+            # It takes a backtest, so the answer is kept.
+            question = {"cell": repr(chosen.labels()), "case": case, "value": realized_value}
+            answer = json.loads(self._attributes.get("window_ends", "{}"))
+            if answer.get("of") != question:
+                answer = {"of": question, "warning": window_end_warning(self.inputs, chosen, realized_value, case)}
+            self._attributes["window_ends"] = json.dumps(answer)
+            warnings = [*warnings, *filter(None, [answer["warning"]])]
+        self._attributes["warnings"] = json.dumps(warnings)
+        self.store.describe(self._attributes)
+        return dict(self._attributes)
+
+    def _lay_out(self) -> None:
+        self.axes = {name: axis_labels(self._held.get(name, []) + new) for name, new in self._wanted.items()}
+        if self._held and (cells := math.prod(map(len, self.axes.values()))) > MOST_CELLS:
+            raise InputError(
+                f"With the values already in {self.store.folder.label}, the grid would have {cells:,} cells, "
+                f"and the limit is {MOST_CELLS:,}. Choose a new folder with `out` (`--out`)."
+            )
+
+    def _has_forecasts(self) -> bool:
+        return not self.inputs.forecaster and self._held.get("periodicity") == self.axes["periodicity"]
+
+    def _refuse_changes(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        """A single key may change where an axis takes its place, since each cell then has its own label."""
+        replaced = {AXES[name].replaces for name in self._wanted}
+        found = changes(json.loads(before["fingerprint"]), {key: now[key] for key in now if key not in replaced})
+        if not found and set(self.store.numbers) != set(stored_numbers(self.inputs.study)):
+            found = ["only one of the two studies has a connection"]
+        refuse_changes(self.store.folder.label, found)
 
 
 def stored_numbers(study: Study) -> Numbers:
@@ -105,31 +146,13 @@ def stored_numbers(study: Study) -> Numbers:
     return NUMBERS
 
 
-def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """What differs between two fingerprints, in words."""
-
-    def shown(value: Any) -> str:
-        return "not set" if value is None else json.dumps(value)
-
-    return [
-        f"{key} differs" if "sha256:" in f"{old}{now[key]}" else f"{key} was {shown(old)}, and is now {shown(now[key])}"
-        for key, old in before.items()
-        if key in now and now[key] != old
-    ]
+def _along(axes: Axes, others: Axes, study: dict[str, Any]) -> Axes:
+    """A study's axes, and its one label along each of the others."""
+    return {name: axes.get(name) or [implied_label(study, name)] for name in axes_in(axes | others)}
 
 
-def _refuse_older_format(store: Store, attributes: dict[str, Any]) -> None:
-    if attributes["cses_format"] < FORMAT_VERSION:
-        raise InputError(
-            f"The results in {store.folder.label} have store format {attributes['cses_format']}. `cses size` and "
-            f"`cses report` still read them, but a run writes format {FORMAT_VERSION} and cannot add to them. {_ADVICE}"
-        )
-
-
-def _refuse_changes(store: Store, before: dict[str, Any], now: dict[str, Any]) -> None:
-    if found := changes(before, now):
-        opening = f"The results in {store.folder.label} cannot be mixed with this run's:"
-        raise InputError("\n".join([opening, *(f"  {change}" for change in found), _ADVICE]))
+def _places(axes: Axes, some: Axes) -> tuple[Integers, ...]:
+    return np.ix_(*(np.isin(labels, some[name]) for name, labels in axes.items()))
 
 
 def _own_digest(period: Period, periodicity: float) -> str:
@@ -141,18 +164,3 @@ def _own_digest(period: Period, periodicity: float) -> str:
             for array in (stages.price, stages.price_weight, stages.transitions[stages.transition_at])
         )
     )
-
-
-def _attributes(inputs: Inputs, fingerprint: dict[str, Any]) -> dict[str, Any]:
-    """The store's provenance. Nested parts are JSON text, which netCDF can hold too."""
-    return {
-        "cses_format": FORMAT_VERSION,
-        "cses_version": cses.__version__,
-        "name": inputs.study.name,
-        "currency": inputs.currency or "",
-        "timezone": inputs.sources["price"]["timezone"],
-        "study": inputs.study.model_dump_json(),
-        "sources": json.dumps(inputs.sources),
-        "notes": json.dumps(inputs.notes),
-        "fingerprint": json.dumps(fingerprint),
-    }

@@ -9,7 +9,7 @@ import xarray as xr
 
 from cses.backtest.cell import AXES, Cell, axes_in
 from cses.backtest.period import Period
-from cses.backtest.replay import play
+from cses.backtest.run import play
 from cses.errors import AccuracyWarning, InputError
 from cses.operation.policy import Policy, dispatch_table
 from cses.solving.solver import NUMERICS_VERSION
@@ -29,7 +29,7 @@ def cell_dispatch(store: Location, **labels: Any) -> xr.Dataset:
     period, cell, forecasts = _find(store, labels)
     run = play(period, [cell])[0]
     table = dispatch_table(
-        run.solver.terms, np.minimum(run.held, cell.capacity), period.path, ("time",), period.price.shape
+        run.solver.terms, np.minimum(run.held, cell.capacity), run.period.path, ("time",), period.price.shape
     )
     days = open_results(store).day.values[period.day]
     return table.assign_coords(time=forecasts.time, day=("time", days), **cell.labels())
@@ -62,7 +62,7 @@ def _shown(label: float | str) -> str:
 def _find(store: Location, labels: dict[str, Any]) -> tuple[Period, Cell, xr.Dataset]:
     results, forecasts = open_results(store), open_forecasts(store)
     cell = choose_cell({name: results[name].values.tolist() for name in axes_in(results.dims)}, labels)
-    if json.loads(results.attrs["fingerprint"])[NUMERICS_KEY] != NUMERICS_VERSION:
-        message = "The store was solved with other numerics, so this may differ from its figures."
+    if json.loads(results.attrs["fingerprint"])[NUMERICS_KEY] > NUMERICS_VERSION:
+        message = "The store was solved by a newer cses, so this may differ from its figures."
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return dataset_period(forecasts), cell, forecasts

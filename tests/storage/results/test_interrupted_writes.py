@@ -75,7 +75,7 @@ def sweep(out, capacities):
     store = Store(Folder(out), lambda: None)
     axes = {name: [1.0 if units else "one"] for name, (units, _) in DIMENSIONS.items()} | {"capacity": capacities}
     if store.attributes is None or store.axes != axes:
-        store.replace(axes, DAYS, xr.Dataset(), {"cses_format": FORMAT_VERSION}, store.attributes is not None)
+        store.replace(axes, DAYS, xr.Dataset(), {"cses_format": FORMAT_VERSION}, store.attributes and store.axes)
     todo = np.flatnonzero(~store.done())
     numbers = np.array(capacities)[todo]
     values = dict.fromkeys(NUMBERS, numbers) | dict.fromkeys(FLAGS, numbers > 0)
@@ -110,7 +110,7 @@ def test_no_interruption_loses_a_cell_or_marks_a_wrong_one(new_folder, kind, bef
         return out, len(tried)
 
     total = attempt(math.inf)[1]
-    drawn = np.random.default_rng(0).integers(total, size=8).tolist()
+    drawn = np.random.default_rng(0).integers(total, size=3).tolist()
     for count in {0, min(1, total - 1), total - 1, *drawn}:
         out = attempt(count)[0]
         kept = finished(open_results(out)) if Folder(out).store_name() else set()

@@ -37,8 +37,8 @@ def supply_curve(results: xr.Dataset | View) -> Figure:
     slopes = np.diff(price) / np.diff(load)
     usual = slopes[np.searchsorted(price[1:-1], middle, side="right")]
     figure.caption = (
-        f"100 MW moves the price by {short(100 * usual, 2)} at its median of {short(middle)}, and by "
-        f"{short(100 * slopes[-1], 2)} above {short(price[-2])}. Load and price have a rank correlation of "
+        f"100 MW moves the price by {short(100 * usual)} at its median of {short(middle)}, and by "
+        f"{short(100 * slopes[-1])} above {short(price[-2])}. Load and price have a rank correlation of "
         f"{float(fit.load_correlation):.2f}. The points lie to either side of the curve because outages, wind "
         "and sun shift it; so the spikes came at loads well short of its steep end."
     )

@@ -126,7 +126,7 @@ def _chosen(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell | None, float
         return None, 0.0, ""
     cell = Cell(float(solved[np.abs(solved - best.assessed_capacity).argmin()]), **others)
     named = {name: label for name, label in cell.labels().items() if name == "capacity" or results.sizes[name] > 1}
-    return cell, cells.realized_value.sel(capacity=cell.capacity).item(), f"the store ({labels_text(named)})"
+    return cell, cells.realized_value.sel(capacity=cell.capacity).item(), f"a store of {labels_text(named)}"
 
 
 def introduction(inputs: Inputs) -> list[str]:

@@ -1,12 +1,15 @@
 """`cses init`: a study to start from."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cses.errors import InputError
+from flows.commands import inspect as options
+from storage.market.wording import printable
 from sweeps.study.example import EXAMPLE_BODY, SYNTHETIC_COLUMN
 
 _SYNTHETIC_FILE = "synthetic-prices.csv"
@@ -29,30 +32,40 @@ def init(
         typer.Argument(metavar="[FILE_OR_GLOB]", help="Your market's prices. Without it, synthetic ones are written."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="STUDY.toml", help="The study file to write.")] = Path("study.toml"),
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The heading of the prices.")] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. May be repeated.")
-    ] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of local days.")] = None,
+    column: options.Column = None,
+    where: options.Where = None,
+    timezone: options.Timezone = None,
+    unit: options.UnitName = None,
+    stamps: options.StampsMark = None,
+    time_column: options.TimeColumn = None,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
 ) -> None:
     """Write a short commented study to start from. No file is ever replaced."""
-    from flows.commands.inspect import conditions, price_block, source_from_flags
     from storage.market import read_series
+    from storage.market.history.conversion import convert
     from storage.market.locations import is_url
 
-    files = {}
+    keys = options.reading_options(locals())
+    files, warnings = {}, []
+    if file is None and keys:
+        raise InputError(
+            f"--{next(iter(keys)).replace('_', '-')} says how to read a file of prices. Name the file too."
+        )
     if file is None:
         from cses.model.synthetic import synthetic_market
 
         files[out.parent / _SYNTHETIC_FILE] = synthetic_market().price.rename(SYNTHETIC_COLUMN).to_csv()
-        block = price_block(source_from_flags(path=_SYNTHETIC_FILE, column=SYNTHETIC_COLUMN))
+        block = options.price_block(options.source_from_flags(path=_SYNTHETIC_FILE, column=SYNTHETIC_COLUMN))
     else:
-        reading = read_series(
-            source_from_flags(path=file, column=column, where=conditions(where or []), timezone=timezone)
-        )
+        reading = read_series(options.source_from_flags(path=file, **keys))
+        convert(reading)  # refuses now what the study would
+        warnings = reading.warnings
         if not (is_url(file) or file.startswith(("~", "file://")) or Path(file).is_absolute()):
             file = Path(os.path.relpath(file, out.parent.resolve())).as_posix()
-        block = price_block(reading, path=file)
+        block = options.price_block(reading, path=file)
     files[out] = _HEAD + block + _PERIOD + EXAMPLE_BODY
     for path, text in files.items():
         if path.exists() and (path == out or path.read_bytes() != text.encode()):
@@ -60,4 +73,6 @@ def init(
     out.parent.mkdir(parents=True, exist_ok=True)
     for path, text in files.items():
         path.write_bytes(text.encode())
+    for warning in warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     print(f"Wrote {' and '.join(map(str, files))}. Set its slope and costs, then: cses run {out}")

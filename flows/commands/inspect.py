@@ -28,47 +28,47 @@ def _settling(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=_SETTLING, show_default=False)
 
 
+# The options that say how a file is read. `cses init` takes them too, so that a refusal's advice works for both.
+Column = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The heading of the values, or its unambiguous start.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows, such as one node. May be repeated."),
+]
+Timezone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The zone of local days and of bare times: Europe/Oslo or -05:00.")
+]
+UnitName = Annotated[str | None, _settling("UNIT", "The unit of the values: ct/kWh, kW, MWh...")]
+StampsMark = Annotated[str | None, _settling("start|end", "Which end of its interval a time marks.")]
+TimeColumn = Annotated[str | None, _settling("NAME", "The heading of the times.")]
+DateOrder = Annotated[str | None, _settling("dmy|mdy|ymd", "How to read 01/02/2024.")]
+DecimalMark = Annotated[str | None, _settling(".|,", "The decimal mark in 1,234.")]
+Encoding = Annotated[str | None, _settling("NAME", "A legacy code page, such as cp1250.")]
+Sheet = Annotated[str | None, _settling("NAME", "One sheet, file of a zip, MMS table or meter channel.")]
+
+
 def inspect(
     path: Annotated[str, typer.Argument(metavar="FILE_OR_GLOB", help="A market file, a URL, or a glob in quotes.")],
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The heading of the values, or its unambiguous start.")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows, such as one node. May be repeated."),
-    ] = None,
-    timezone: Annotated[
-        str | None,
-        typer.Option(metavar="ZONE", help="The zone of local days and of bare times: Europe/Oslo or -05:00."),
-    ] = None,
+    column: Column = None,
+    where: Where = None,
+    timezone: Timezone = None,
     role: Annotated[
-        _Role, typer.Option(help="What the series is for. It picks an operator's usual column.")
+        _Role, typer.Option(help="What the series is for. It picks a publisher's usual column.")
     ] = _Role.price,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    unit: Annotated[str | None, _settling("UNIT", "The unit of the values: ct/kWh, kW, MWh...")] = None,
-    stamps: Annotated[str | None, _settling("start|end", "Which end of its interval a time marks.")] = None,
-    time_column: Annotated[str | None, _settling("NAME", "The heading of the times.")] = None,
-    date_order: Annotated[str | None, _settling("dmy|mdy|ymd", "How to read 01/02/2024.")] = None,
-    decimal: Annotated[str | None, _settling(".|,", "The decimal mark in 1,234.")] = None,
-    encoding: Annotated[str | None, _settling("NAME", "A legacy code page, such as cp1250.")] = None,
-    sheet: Annotated[str | None, _settling("NAME", "One sheet, file of a zip, or MMS table.")] = None,
+    unit: UnitName = None,
+    stamps: StampsMark = None,
+    time_column: TimeColumn = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
 ) -> None:
     """Show how a market file is read, and print the block to paste into a study."""
     from storage.market import read_series
 
-    source = source_from_flags(
-        path=path,
-        column=column,
-        where=conditions(where or []),
-        timezone=timezone,
-        unit=unit,
-        stamps=stamps,
-        time_column=time_column,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    source = source_from_flags(path=path, **reading_options(locals()))
     reading = read_series(source, role.value)
     text = (
         json.dumps(reading.summary() | {"notes": reading.notes, "warnings": reading.warnings})
@@ -77,6 +77,17 @@ def inspect(
     )
     terminal = sys.stdout.encoding or "utf-8"
     print(text.encode(terminal, "backslashreplace").decode(terminal))
+
+
+def reading_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a source among a command's arguments, where they are given."""
+    from storage.market import Source
+
+    given = {
+        name: value for name, value in arguments.items() if name in Source.model_fields and value not in (None, [])
+    }
+    given.pop("path", None)
+    return given | ({"where": conditions(given["where"])} if "where" in given else {})
 
 
 def price_block(reading_or_source: "Reading | Source", path: str | None = None) -> str:
@@ -100,7 +111,8 @@ def _block(reading_or_source: "Reading | Source", role: str, path: str | None = 
     if isinstance(source.path, str) and source.path != source.label:
         lines[1] += "  # add the URL's credentials and query, which are never printed"
     if zone_is_assumed:
-        lines.append('# timezone = "Europe/Berlin"  # the file states none, so its times are taken as UTC')
+        taken = "UTC" if role == "price" else "the price's"
+        lines.append(f'# timezone = "Area/City"  # the file states none, so its clock is taken as {taken}')
     return "\n".join(lines) + "\n"
 
 
@@ -135,21 +147,24 @@ def _describe(reading: "Reading") -> str:
     from storage.market.history.conversion import convert
 
     about, times = reading.summary(), reading.series.index
+    edges = [f"{time:%d %B %H:%M}" if reading.yearless else time for time in (times[0], times[-1])]
     gaps = "none"
     if about["gaps"]:
         gaps = (
             f"{about['gaps']:,}, of {counted(about['missing_intervals'], 'interval')} in all; the longest is "
-            f"{about['longest_gap_hours']:.4g} h from {about['longest_gap_start']}"
+            f"{about['longest_gap_hours']:.4g} h"
         )
+        gaps += f" from {about['longest_gap_start']}" * (not reading.yearless)
     files = [file["name"] for file in reading.files]
+    zone = reading.zone + " (assumed)" * reading.zone_is_assumed
     facts = {
         "Files": files[0] if len(files) == 1 else f"{len(files):,}, {files[0]} to {files[-1]}",
         "Layout": reading.layout,
         "Column": reading.column,
         "Unit": about["unit"] or "not stated",
-        "Time zone": reading.zone + " (assumed)" * reading.zone_is_assumed,
+        "Time zone": "local standard time" if reading.yearless and reading.zone_is_assumed else zone,
         "Step": f"{counted(about['step_minutes'], 'minute')}; the file's times mark the {reading.stamps}",
-        "Span": f"{counted(len(times), 'interval')}, starting from {times[0]} to {times[-1]}",
+        "Span": f"{counted(len(times), 'interval')}, starting from {edges[0]} to {edges[1]}",
         "Gaps": gaps,
         "Range": f"{about['min']:,.6g} to {about['max']:,.6g}, mean {about['mean']:,.6g}",
         "Negative": f"{about['negative_share']:.1%} of values",

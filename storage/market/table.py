@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cses.errors import InputError
+from storage.market.layouts import Layout, recognise
 from storage.market.wording import listed, option, quoted
 
 _SAMPLE_ROWS = 200
@@ -52,6 +53,7 @@ class Table:
     cells: pa.Table  # one string column for each heading, with no nulls
     captions: tuple[str, ...] = ()  # for each column, the text of any rows of units under the headings
     title: str = ""  # the text above the headings
+    footer: str = ""  # the notes under the rows
     delimiter: str = ""  # of a text file
     typed: bool = False  # the numbers were stored as numbers, so their decimal mark is a point
     zone: str | None = None  # stored with typed times
@@ -81,6 +83,16 @@ class Table:
         return [key(heading) for heading in self.headings]
 
     @cached_property
+    def layout(self) -> Layout:
+        """What is known of the table's publisher."""
+        return recognise(self.keys, self.title)
+
+    @property
+    def remarks(self) -> str:
+        """The text around the table."""
+        return f"{self.title}\n{self.footer}"
+
+    @cached_property
     def samples(self) -> list[list[str]]:
         """For each column, the cells that are not empty in some rows from all over the table."""
         # Random rows, because evenly spaced ones could all fall on midnight.
@@ -94,6 +106,12 @@ class Table:
             return self
         return replace(self, cells=self.cells.filter(pa.array(rows)), origin=self.origin[rows])
 
+    def with_column(self, heading: str, text: str) -> "Table":
+        """The table with a last column that holds one text throughout."""
+        cells = arrow_table([*self.cells.columns, pa.repeat(text, len(self))])
+        captions = (*self.captions, "") if self.captions else ()
+        return replace(self, headings=(*self.headings, heading), cells=cells, captions=captions)
+
     def matching(self, name: str) -> list[int]:
         """The columns with this heading, or else those whose heading starts with it."""
         plain = [folded(heading) for heading in self.headings]
@@ -105,20 +123,28 @@ class Table:
         )
         return next(([i for i, hit in enumerate(hits) if hit] for hits in tests if any(hits)), [])
 
-    def find(self, name: str, study_key: str) -> int:
-        """The one column that the user means by a name given under `study_key`."""
+    def find(self, name: str, study_key: str, likely: Sequence[int] = ()) -> int:
+        """The one column that the user means by a name given under `study_key`. A refusal suggests the `likely`."""
         found = self.matching(name)
         if len(found) == 1:
             return found[0]
         choices = [self.headings[i] for i in found] or list(self.headings)
         cause = "Several headings start with" if found else "No heading is or starts with"
-        example = {choices[0]: "VALUE"} if study_key == "where" else choices[0 if found else -1]
+        best = next((c for c in likely if c in found or not found), (found or [0])[0])
+        heading = self.headings[best]
+        example = {heading: "".join(self.samples[best][:1])} if study_key == "where" else heading
         raise InputError(f"{cause} {quoted(name)}. Choose from {listed(choices)}, as in {option(study_key, example)}.")
 
 
 def arrow_table(columns: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Table:
     """Columns known by their place."""
     return pa.table(list(columns), names=[str(index) for index in range(len(columns))])
+
+
+def table_of(headings: Sequence[str], rows: Iterable[Sequence[str]], part: str) -> Table:
+    """The table of rows that each have a cell for every heading."""
+    columns = list(zip(*rows, strict=True)) or [()] * len(headings)
+    return Table(tuple(headings), arrow_table([pa.array(cells, pa.string()) for cells in columns]), parts=(part,))
 
 
 def stack(tables: Sequence[Table]) -> Table:

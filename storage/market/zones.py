@@ -1,7 +1,7 @@
 """Time zones by name, offset or abbreviation."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 # Hours east of UTC, for a label beside a time.
@@ -17,7 +17,8 @@ _HEADING_ZONES = {
     "mez": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon", "bst": "Europe/London",
     "ept": "America/New_York", "edt": "America/New_York", "cpt": "America/Chicago", "cdt": "America/Chicago",
     "ppt": "America/Los_Angeles", "pdt": "America/Los_Angeles", "est": "-05:00", "pst": "-08:00",
-    "aest": "+10:00",
+    "aest": "+10:00", "mesz": "Europe/Brussels", "eest": "Europe/Helsinki", "mpt": "America/Denver",
+    "mdt": "America/Denver", "mst": "-07:00", "cst": "-06:00", "aedt": "Australia/Sydney", "jst": "+09:00",
 }  # fmt: skip
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2})(?::?([0-5]\d))?", re.I)
@@ -56,6 +57,12 @@ def parse_zone(name: str) -> tzinfo:
     )
 
 
+def usual_offsets(name: str) -> list[int]:
+    """A zone's offsets in seconds east of UTC: in standard time, then in summer time."""
+    offsets = (datetime(2025, month, 15, tzinfo=parse_zone(name)).utcoffset() or timedelta() for month in (1, 7))
+    return sorted(int(offset.total_seconds()) for offset in offsets)
+
+
 def zone_in_heading(heading: str, words: list[str]) -> str | None:
     """The zone that a time column's heading states, given the heading and its words."""
     stated = re.search(r"(?:UTC|GMT) ?[+-]\d{1,2}(?::?\d\d)?", heading, re.I)
@@ -64,6 +71,8 @@ def zone_in_heading(heading: str, words: list[str]) -> str | None:
     if named := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific|US)/[\w/]+", heading):
         return named[0] if named[0] in available_timezones() else None
     zones = [_HEADING_ZONES[word] for word in words if word in _HEADING_ZONES]
-    if not zones and re.search(r"(time|hour|date|stamp)(utc|gmt)$", "".join(words)):
+    if not zones and re.search(
+        r"(time|hour|date|stamp|start|end)(utc|gmt)$|^(utc|gmt)(time|hour|date|int|start|end)", "".join(words)
+    ):
         return "UTC"
     return next((zone for zone in zones if "/" in zone), zones[0] if zones else None)

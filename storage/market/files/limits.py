@@ -6,6 +6,7 @@ from cses.errors import InputError
 
 MAX_BYTES = 1 << 30  # all files of a series together, as stored and again as unpacked
 MAX_INTERVALS = 10_000_000  # 95 years of five minutes
+_BYTES_PER_CELL = 8
 _CHUNK_BYTES = 1 << 22
 _SMALL_BYTES = 1 << 27
 
@@ -28,6 +29,10 @@ class Allowance:
         """Count bytes against the limit."""
         self.check(size)
         self.left -= size
+
+    def spend_cells(self, count: int) -> None:
+        """Count cells, which may take no room in their file."""
+        self.spend(count * _BYTES_PER_CELL)
 
     def read(self, stream: IO[bytes]) -> bytes:
         """Read to the end, stopping at the limit whatever size the stream claimed."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cses.errors import InputError
@@ -21,6 +21,7 @@ class OpenedFiles:
     tables: list[Table]
     files: list[dict[str, str]]  # the redacted `name` and the `sha256` of each
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
 
 
 def open_files(source: Source) -> OpenedFiles:
@@ -30,7 +31,7 @@ def open_files(source: Source) -> OpenedFiles:
         return OpenedFiles([replace(table, files=(source.label,))], [{"name": source.label, "sha256": digest}], [])
     opened = OpenedFiles([], [], [])
     unpacker = Unpacker(source.encoding, opened.notes)
-    for name, data in _files(source.path, opened.notes):
+    for name, data in _files(source.path, opened):
         try:
             if not data.strip():
                 raise InputError("The file is empty.")
@@ -49,12 +50,12 @@ def open_files(source: Source) -> OpenedFiles:
     return opened
 
 
-def _files(path: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
+def _files(path: str, opened: OpenedFiles) -> Iterator[tuple[str, bytes]]:
     allowance = Allowance()
     if is_url(path):
         from storage.market.files.download import download
 
-        yield from download(path, allowance, notes)
+        yield from download(path, allowance, opened.notes, opened.warnings)
         return
     files = local_files(path)
     file = Path(path)

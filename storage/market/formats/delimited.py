@@ -12,9 +12,19 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from cses.errors import InputError
-from storage.market.formats.header import HEAD_ROWS, Header, find_header, table_of_columns, table_of_rows
+from storage.market.formats.header import (
+    FOOT_ROWS,
+    HEAD_ROWS,
+    Header,
+    find_header,
+    footer_of,
+    table_of_columns,
+    table_of_rows,
+)
+from storage.market.formats.nem12 import IS_NEM12, read_nem12
 from storage.market.table import Table
 from storage.market.times.dates import DATE
+from storage.market.values.numbers import is_number
 from storage.market.wording import quoted
 
 _DELIMITERS = (",", ";", "\t", "|")
@@ -24,8 +34,8 @@ _MMS_HEADINGS = re.compile(r'\n(?="?I"?[,;\t])')
 
 def read_delimited(text: str) -> list[Table]:
     """The tables of a text file: one, or one for each `I` row of an AEMO MMS report."""
-    if re.match(r'\s*[\[{]\s*[\[{"]', text[:1000]):
-        raise InputError("The file holds JSON, not a table. Export it as CSV or xlsx.")
+    if meter := IS_NEM12.search(text[:5000]):
+        return read_nem12(text, meter[1])
     is_report = re.match(r'\s*"?[CI]"?[,;\t]', text[:1000]) and re.search(r'\n"?D"?[,;\t]', text)
     sections = _MMS_HEADINGS.split(text) if is_report else [text]
     try:
@@ -50,8 +60,8 @@ def _read_table(text: str) -> Table | None:
     head = "\n".join(text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS])
     headers = {
         delimiter: header
-        for delimiter in _DELIMITERS
-        if delimiter in head and (header := find_header(list(_reader(head, delimiter))))
+        for delimiter in ([";"] if _is_one_column(head) else [it for it in _DELIMITERS if it in head])
+        if (header := find_header(list(_reader(head, delimiter))))
     }
     if not headers:
         return None
@@ -68,7 +78,15 @@ def _read_table(text: str) -> Table | None:
         table = table_of_columns(header, columns, delimiter)
     if '"' in body:
         _refuse_swallowed_rows(table)
-    return table
+    return replace(table, footer=footer_of(body[-5000:].split("\n")[-FOOT_ROWS:]))
+
+
+def _is_one_column(head: str) -> bool:
+    """Whether the lines are single numbers, perhaps with decimal commas, and not a count and a whole number."""
+    lines = [line.strip('" ') for line in head.split("\n") if line.strip()]
+    numbers = [line for line in lines if is_number(line)]
+    counted = [line.partition(",")[0] for line in numbers[1:4]] in (["1", "2", "3"], ["2", "3", "4"])
+    return len(numbers) > 0.8 * len(lines) and not (counted and "," in numbers[1])
 
 
 def _refuse_swallowed_rows(table: Table) -> None:

@@ -15,9 +15,11 @@ from typing import Any
 from cses.errors import InputError
 from storage.market.files.limits import Allowance
 from storage.market.formats.delimited import read_delimited
+from storage.market.formats.documents import read_json, read_xml
 from storage.market.formats.encoding import decode
 from storage.market.formats.typed import read_parquet
 from storage.market.formats.web_page import read_web_page
+from storage.market.formats.workbook import read_workbook
 from storage.market.table import Table
 from storage.market.wording import option
 
@@ -26,9 +28,12 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MARKUP = re.compile(r"\s*<(?:[!?]|html|head|meta|body|style|table|div)", re.I)
+_WEB_PAGE = re.compile(r"<(?:!doctype html|html|head|meta|body|style|table|div)\b", re.I)
+_JSON = re.compile(r'\s*[\[{]\s*[\[{"\]}]')
+_DOCUMENT_GROWTH = 8  # a parsed document takes about so many times the room of its text
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DEEPEST = 4  # AEMO's archives are zips of zips
-_NOT_TABLES = (".pdf", ".xml", ".md", ".html", ".json", ".doc", ".docx", ".png", ".jpg")
+_NOT_TABLES = (".pdf", ".xsd", ".md", ".html", ".doc", ".docx", ".png", ".jpg")
 
 
 @dataclass
@@ -54,32 +59,36 @@ class Unpacker:
         if data.startswith(b"PAR1"):
             return read_parquet(data, self.allowance)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("The file is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
+            return read_workbook(data, self.allowance)
         text, guessed = decode(data, self.encoding)
         if guessed:
             self.notes.append(
                 f"The text is not Unicode and was read as {guessed}. If names look wrong, set "
                 f"{option('encoding', 'cp1250')}."
             )
-        return read_web_page(text) if _MARKUP.match(text[:1000]) else read_delimited(text)
+        head = text[:1000].lstrip()
+        if head.startswith("<") and _WEB_PAGE.search(head):
+            return read_web_page(text)
+        if _JSON.match(head) or re.match(r"<[?!]|<[\w:]+(?:>\s*<|\s+xmlns)", head):
+            self.allowance.spend(_DOCUMENT_GROWTH * len(text))
+            return read_xml(text) if head.startswith("<") else read_json(text)
+        return read_delimited(text)
 
     def _zipped(self, data: bytes, depth: int) -> list[Table]:
         archive = zipfile.ZipFile(io.BytesIO(data))
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         size = sum(member.file_size for member in members)
         self.allowance.check(size)
-        names = set(archive.namelist())
-        if "xl/workbook.xml" in names:
-            from storage.market.formats.workbook import read_workbook
-
+        if _WORKBOOK_PARTS & set(archive.namelist()):
             self.allowance.spend(size)
             return read_workbook(data, self.allowance)
-        if names & {"xl/workbook.bin", "META-INF/manifest.xml"}:
-            raise InputError("The file is an xlsb or OpenDocument workbook. Save it as xlsx or CSV.")
+        # Beside tables, a document is more likely to describe them than to hold data.
+        suffixes = {PurePosixPath(member.filename).suffix.lower() for member in members}
+        skipped = _NOT_TABLES + ((".xml", ".json") if suffixes & {".csv", ".xlsx", ".parquet"} else ())
         tables = []
         for member in members:
             path = PurePosixPath(member.filename)
-            if member.is_dir() or path.name.startswith(".") or path.suffix.lower() in _NOT_TABLES:
+            if member.is_dir() or path.name.startswith(".") or path.suffix.lower() in skipped:
                 continue
             for table in self.tables(self.allowance.read(archive.open(member)), depth + 1):
                 tables.append(replace(table, parts=(table.parts[0] or path.name,)))

@@ -69,6 +69,8 @@ def _code_page(data: bytes) -> str:
     head = data[:_SAMPLE_BYTES]
     if not re.search(rb"[\x80-\xff]{4}", head):
         return "cp1252"
+    if len(re.findall("[\u3041-\u30fa]", head.decode("cp932", "replace").partition("\ufffd")[0])) > 2:
+        return "cp932"  # Japanese, which the detector takes for other Asian code pages in a single line
     from charset_normalizer import from_bytes
 
     best = from_bytes(b"\n".join(line for line in head.splitlines() if not line.isascii())).best()

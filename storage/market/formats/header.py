@@ -3,22 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cses.errors import InputError
+from storage.market.formats.hours_across import intervals_among, with_day_from_title
 from storage.market.layouts import PLAIN, recognise
 from storage.market.table import Table, arrow_table, key, mask
 from storage.market.times.columns import TIME_WORD
+from storage.market.times.dates import DATE
 from storage.market.times.stamps import is_stamp
+from storage.market.times.typical_year import is_yearless
 from storage.market.values.numbers import is_number
 from storage.market.values.units import is_unit
 from storage.market.wording import quoted
 
 HEAD_ROWS = 120  # the headings must be within these first rows
+FOOT_ROWS = 20
 _BATCH_ROWS = 50_000
 _CANDIDATES = 4  # rows above the data that may be the headings
 
@@ -38,9 +42,12 @@ class Header:
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     """The header among a table's first rows; None if they hold no data."""
     filled = {i: cells for i, row in enumerate(rows) if any(cells := [cell.strip() for cell in row])}
-    shapes = {i: _shape(row) for i, row in filled.items() if len(row) > 1}
+    # Headings such as 1 to 24 would pass for data.
+    across = next((i for i, row in filled.items() if intervals_among(row) and not any(map(is_stamp, row))), None)
+    narrowest = min(2, max(map(len, filled.values()), default=0))
+    shapes = {i: _shape(row) for i, row in filled.items() if len(row) >= narrowest and (across is None or i > across)}
     dated = [i for i, (date, _) in shapes.items() if date is not None]
-    numeric = [i for i, (date, has_number) in shapes.items() if date is None and has_number]
+    numeric = [i for i, (date, number) in shapes.items() if date is None and number is not None]
     has_dates = len(dated) >= len(numeric)
     data = dated if has_dates else numeric
     if not data:
@@ -55,12 +62,27 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     candidates = [i for i in filled if i < first and i not in data][-_CANDIDATES:]
     if not candidates:
         return Header([], [], "", 0, width, evidence)
-    top = max(reversed(candidates), key=lambda i: _likeness(filled[i], width))
+    top = max(reversed(candidates), key=lambda i: _likeness(filled[i], width)) if across is None else across
     body = next(i for i in filled if i > top and (i in data or any(map(is_number, filled[i]))))
     under = [filled[i] for i in filled if top < i < body]
     captions = [" ".join(row[c] for row in under if c < len(row)).strip() for c in range(len(filled[top]))]
     title = "\n".join(" ".join(filled[i]).strip() for i in filled if i < top)
-    return Header([" ".join(cell.split()) for cell in filled[top]], captions, title, body, width, evidence)
+    headings = [" ".join(cell.split()) for cell in filled[top]]
+    headings = list(recognise([key(name) for name in headings]).headings) or headings
+    return Header(headings, captions, title, body, width, evidence)
+
+
+def footer_of(lines: Iterable[str]) -> str:
+    """The notes among a table's last lines."""
+    return "\n".join(line for line in lines if not re.search(DATE, line))
+
+
+def table_among(rows: Sequence[Sequence[str]]) -> Table | None:
+    """The table within all the rows of a sheet or page."""
+    if header := find_header(rows[:HEAD_ROWS]):
+        footer = footer_of(" ".join(row) for row in rows[header.body :][-FOOT_ROWS:])
+        return replace(table_of_rows(header, rows[header.body :]), footer=footer)
+    return None
 
 
 def table_of_rows(header: Header, rows: Iterable[Sequence[str]], delimiter: str = "") -> Table:
@@ -87,17 +109,15 @@ def table_of_columns(header: Header, columns: Sequence[pa.Array], delimiter: str
     counts = Counter(headings)
     headings = [name if counts[name] == 1 else f"{name} (column {c + 1})" for c, name in enumerate(headings)]
 
-    pattern = recognise([key(name) for name in headings]).date_in_title
-    day = re.search(pattern, header.title) if pattern else None
-    if day and not header.evidence[0]:
-        headings, captions = [*headings, "Date"], [*captions, ""]
-        columns.append(pa.repeat(day[1], len(columns[0])))
-    return Table(tuple(headings), arrow_table(columns), tuple(captions), header.title, delimiter)
+    table = Table(tuple(headings), arrow_table(columns), tuple(captions), header.title, delimiter=delimiter)
+    day = re.search(pattern, header.title) if (pattern := table.layout.date_in_title) else None
+    return table.with_column("Date", day[1]) if day and not header.evidence[0] else with_day_from_title(table)
 
 
-def _shape(row: Sequence[str]) -> tuple[int | None, bool]:
-    """The place of a row's first date, and whether it has a number."""
-    return next((c for c, cell in enumerate(row) if is_stamp(cell)), None), any(map(is_number, row))
+def _shape(row: Sequence[str]) -> tuple[int | None, int | None]:
+    """The place of a row's first date, and of its first number. Beside a date, any place counts the same."""
+    date = next((c for c, cell in enumerate(row) if is_stamp(cell) or is_yearless(cell)), None)
+    return date, next((c if date is None else 0 for c, cell in enumerate(row) if is_number(cell)), None)
 
 
 def _likeness(row: Sequence[str], width: int) -> float:

@@ -14,8 +14,6 @@ from cses.errors import InputError
 from storage.market.files.limits import Allowance
 from storage.market.table import Table, arrow_table
 
-_BYTES_PER_CELL = 8
-
 
 def read_parquet(data: bytes, allowance: Allowance) -> list[Table]:
     """The table of a Parquet file."""
@@ -24,8 +22,8 @@ def read_parquet(data: bytes, allowance: Allowance) -> list[Table]:
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
-        stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-        allowance.spend(max(stored, about.num_rows * about.num_columns * _BYTES_PER_CELL))
+        allowance.check(sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
+        allowance.spend_cells(about.num_rows * about.num_columns)
         return [_as_text(file.read())]
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is damaged ({error}).") from None

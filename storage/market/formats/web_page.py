@@ -3,7 +3,7 @@
 from html.parser import HTMLParser
 
 from cses.errors import InputError
-from storage.market.formats.header import HEAD_ROWS, find_header, table_of_rows
+from storage.market.formats.header import table_among
 from storage.market.table import Table
 
 
@@ -34,7 +34,7 @@ def read_web_page(text: str) -> list[Table]:
     """The table of a page."""
     cells = _Cells()
     cells.feed(text)
-    header = find_header(cells.rows[:HEAD_ROWS])
-    if header is None:
-        raise InputError("The file is a web page or XML with no table of data. Export it again as CSV or xlsx.")
-    return [table_of_rows(header, cells.rows[header.body :])]
+    table = table_among(cells.rows)
+    if table is None:
+        raise InputError("The file is a web page with no table of data. Export it again as CSV or xlsx.")
+    return [table]

@@ -1,16 +1,14 @@
-"""Tables from the sheets of an xlsx workbook."""
+"""Tables from the sheets of an xlsx, xlsb, xls or ods workbook."""
 
 import io
-import warnings
 from dataclasses import replace
-from datetime import datetime, time, timedelta
-from itertools import chain, islice
+from datetime import date, datetime, timedelta
 
-import openpyxl
+from python_calamine import CalamineError, PasswordError, load_workbook
 
 from cses.errors import InputError
 from storage.market.files.limits import Allowance
-from storage.market.formats.header import HEAD_ROWS, find_header, table_of_rows
+from storage.market.formats.header import table_among
 from storage.market.table import Table
 
 
@@ -18,39 +16,34 @@ def read_workbook(data: bytes, allowance: Allowance) -> list[Table]:
     """One table for each sheet that holds data."""
     tables = []
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state a wrong size
-                rows = (_texts(row, allowance) for row in sheet.iter_rows(values_only=True))
-                head = list(islice(rows, HEAD_ROWS))
-                if header := find_header(head):
-                    table = table_of_rows(header, chain(head[header.body :], rows))
-                    tables.append(replace(table, parts=(sheet.title,)))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"The workbook is damaged ({type(error).__name__}: {error}).") from None
+        book = load_workbook(io.BytesIO(data))
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            allowance.spend_cells(sheet.height * sheet.width)  # empty cells take no room in the file, but do here
+            if table := table_among([_texts(row) for row in sheet.to_python()]):
+                tables.append(replace(table, parts=(name,)))
+    except PasswordError:
+        raise InputError("The workbook is protected by a password. Save a copy without one.") from None
+    except CalamineError as error:
+        raise InputError(f"The workbook is damaged or too large ({error}).") from None
     return tables
 
 
-def _texts(row: tuple[object, ...], allowance: Allowance) -> list[str]:
-    texts = [_text(value) for value in row]
-    allowance.spend(len(texts))  # empty cells take no room in the file, but do here
-    while texts and not texts[-1]:
-        texts.pop()
-    return texts
+def _texts(row: list) -> list[str]:
+    while row and row[-1] == "":
+        row.pop()
+    return [value if isinstance(value, str) else _text(value) for value in row]
 
 
 def _text(value: object) -> str:
-    if value is None:
-        return ""
     if isinstance(value, float):
         # The exponent keeps 1.234 from being taken for a thousands mark.
         text = repr(value)
         return str(int(value)) if value.is_integer() else text if "e" in text else f"{text}e0"
-    if isinstance(value, datetime) and value.year <= 1904 and value.time() == time():
+    if isinstance(value, datetime):
+        # A time that was filled down a column drifts by milliseconds, and may stop short of midnight.
+        return str((value + timedelta(seconds=0.5)).replace(microsecond=0))
+    if isinstance(value, date) and value.year <= 1904:
         return "24:00"  # a spreadsheet stores that time as its first date
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)

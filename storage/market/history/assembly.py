@@ -45,6 +45,10 @@ class _Series:
     notes: list[str]
 
     @property
+    def by_calendar(self) -> bool:
+        return self.reading.source.align == "calendar" or (self.reading.yearless and self.reading.role != "price")
+
+    @property
     def span(self) -> str:
         zone = parse_zone(self.reading.zone)
         start, end = shown(self.grid.start, zone), shown(self.grid.end, zone)
@@ -69,7 +73,7 @@ def load_history(
     price = series["price"]
     zone, step = parse_zone(price.reading.zone), price.grid.step
     axis_end = price.grid.end
-    if "day_ahead" in series and sources["day_ahead"].align == "exact" and series["day_ahead"].grid.start < axis_end:
+    if "day_ahead" in series and not series["day_ahead"].by_calendar and series["day_ahead"].grid.start < axis_end:
         axis_end = max(axis_end, series["day_ahead"].grid.end)
     axis = np.arange(price.grid.start, axis_end - step + 1, step, dtype=np.int64)
 
@@ -96,6 +100,13 @@ def load_history(
         provenance[role] = one.reading.summary() | counts
     history = History(as_index(axis, zone).as_unit("ns"), int(first), int(stop), **values)
     warnings = [f"data.{role}: {text}" for role, one in series.items() for text in one.reading.warnings]
+    if price.reading.zone == "UTC" and not (price.reading.zone_is_assumed or sources["price"].timezone):
+        warnings += [
+            f"data.{role}: It has no year or zone, and the prices name no local zone, so its local times are taken "
+            "as UTC. Give data.price its `timezone`."
+            for role, one in series.items()
+            if one.reading.yearless and one.reading.zone_is_assumed
+        ]
     return Loaded(history, notes, price.reading.unit.currency, provenance, warnings)
 
 
@@ -138,7 +149,7 @@ def _refuse_mismatch(price: Reading, other: Reading) -> None:
 
 def _matched_times(one: _Series, axis: Seconds) -> Seconds:
     """The time in the series that stands for each interval of the axis."""
-    if one.reading.source.align == "exact":
+    if not one.by_calendar:
         return axis
     return same_calendar_time(one.grid, parse_zone(one.reading.zone), axis)
 
@@ -149,7 +160,7 @@ def _common_rows(series: Mapping[str, _Series], values: Mapping[str, NDArray[np.
     for role, column in values.items():
         known = np.flatnonzero(np.isfinite(column))
         if not len(known) or known[0] > high or known[-1] < low:
-            exact = series[role].reading.source.align == "exact"
+            exact = not series[role].by_calendar
             advice = f' To match another year by month, day and time, set `align = "calendar"` in data.{role}.'
             spans = "; ".join(one.span for one in series.values())
             raise InputError(f"The series do not overlap: {spans}.{advice if exact else ''}")
@@ -212,7 +223,10 @@ def _alignment_notes(one: _Series, valued: Seconds, step: int) -> list[str]:
         coarser = "Interpolated" if one.reading.role == "renewable" else "Held"
         verb = "Averaged" if one.grid.step < step else coarser
         notes.append(f"{verb} from {one.grid.step // 60}-minute to {step // 60}-minute steps.")
-    if one.reading.source.align == "calendar":
+    if one.reading.yearless:
+        laid = f"Laid on the price's calendar by month, day and time, with its clock as {one.reading.zone}."
+        notes.append(laid if one.by_calendar else "Its year is made up.")
+    elif one.by_calendar:
         years = as_index(valued, parse_zone(one.reading.zone)).year.unique()
         notes.append(f"Matched by month, day and time; the valued period uses {' and '.join(map(str, years))}.")
     return notes

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.series.timed_rows import TimedRows
-from storage.market.times.clock_changes import Seconds, shown
+from storage.market.times.clock_changes import Seconds, shown, wall_clock
 from storage.market.times.stamps import HOUR
+from storage.market.times.zone_evidence import zone_advice, zones_changing_with
 from storage.market.values.selection import several_series, telling_column
 from storage.market.wording import counted, listed, option
 from storage.market.zones import parse_zone
@@ -48,10 +49,9 @@ def _conflict(groups: Sequence[TimedRows], pair: tuple[int, int], all_conflicts:
     if files[0] != files[1]:
         advice = f"Choose one, as in {option('sheet', parts[0])}" if parts[0] != parts[1] else "Narrow the path to one"
         return InputError(f"{cause}, in {listed(files)}. {advice}.")
+    if changing := zones_changing_with(wall_clock(one.instants, parse_zone(one.zone)), one.at_end):
+        return InputError(f"{cause}. This is the repeated hour of a clock change: set {zone_advice(changing)}.")
     within_an_hour = np.ptp(all_conflicts[all_conflicts < all_conflicts[0] + 100 * 24 * HOUR]) <= HOUR
     if within_an_hour and "/" not in one.zone:
-        return InputError(
-            f"{cause}. If this is the repeated hour of a clock change, name the time zone, as in "
-            f"{option('timezone', 'Europe/Berlin')}; if not, remove one of the duplicate rows."
-        )
+        return InputError(f"{cause}. If a clock change repeats it, set {zone_advice([])}; if not, remove a duplicate.")
     return InputError(f"{cause} ({counted(len(all_conflicts), 'conflict')} in all). Remove the wrong duplicates.")

@@ -10,15 +10,17 @@ import pandas as pd
 
 from cses.errors import InputError
 from storage.market.files.opening import OpenedFiles, open_files
-from storage.market.layouts import PLAIN, columns_like, recognise
+from storage.market.layouts import PLAIN
 from storage.market.series.duplicates import merge
 from storage.market.series.gaps import find_gaps
+from storage.market.series.plausibility import price_warnings, solar_centre, solar_warnings
 from storage.market.series.regular import RegularSeries, Spans, spans_of, to_regular
 from storage.market.series.timed_rows import TimedRows, read_timed_rows
 from storage.market.source import PRICE_ROLES, Role, Source
 from storage.market.table import Table, key, stack
 from storage.market.times.clock_changes import as_index, shown
-from storage.market.times.stamps import HOUR, is_stamp
+from storage.market.times.remarks import marks_in_remarks, zone_in_remarks
+from storage.market.times.stamps import DAY, HOUR, is_stamp
 from storage.market.values.auction import is_day_ahead
 from storage.market.values.units import Unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
@@ -33,7 +35,7 @@ class Reading:
 
     source: Source
     role: str
-    holds: str | None  # "load" or "renewable", if the values are known not to be prices
+    holds: str | None  # the role of the values, if they are known not to be prices
     layout: str
     column: str
     unit: Unit
@@ -46,6 +48,7 @@ class Reading:
     notes: list[str]
     warnings: list[str] = field(default_factory=list)  # signs that the series is misread
     day_ahead: bool = False  # the file says that these are the prices of a day-ahead auction
+    yearless: bool = False  # a typical year, whose times are in a year that stands in for any
 
     @cached_property
     def series(self) -> pd.Series:
@@ -58,8 +61,8 @@ class Reading:
         known = grid.values[np.isfinite(grid.values)]
         firsts, lengths = find_gaps(grid.values)
 
-        def utc(seconds: int) -> str:
-            return f"{np.datetime64(int(seconds), 's')}Z"
+        def utc(seconds: int) -> str | None:
+            return None if self.yearless else f"{np.datetime64(int(seconds), 's')}Z"
 
         return {
             "files": self.files,
@@ -89,7 +92,15 @@ class Reading:
 
 
 def read_series(source: Source, role: str = "price") -> Reading:
-    """Read one series. The role (price, day_ahead, renewable or load) picks an operator's usual column."""
+    """Read one series. The role picks a publisher's usual column.
+
+    Args:
+        source: Where the series is, and what its file leaves open.
+        role: "price", "day_ahead", "renewable", "load" or "community_load".
+
+    Returns:
+        The series in its file's own unit, with what was understood and any warnings.
+    """
     return interpret(open_files(source), source, role)
 
 
@@ -114,10 +125,11 @@ def interpret(opened: OpenedFiles, source: Source, role: str, assumed_zone: str 
         )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    holds = first.layout.holds or _holds(first.unit, grid)
     reading = Reading(
         source=source,
         role=role,
-        holds=first.layout.holds or ("load" if first.unit.kind in ("power", "energy") else None),
+        holds=holds,
         layout=first.layout.name,
         column=first.table.headings[first.column],
         unit=first.unit,
@@ -128,10 +140,27 @@ def interpret(opened: OpenedFiles, source: Source, role: str, assumed_zone: str 
         hourly_rate=rate,
         files=opened.files,
         notes=[],
-        day_ahead=role in PRICE_ROLES and is_day_ahead(first.table, first.layout, first.column),
+        yearless=first.yearless,
+        day_ahead=role in PRICE_ROLES and not holds and is_day_ahead(first.table, first.layout, first.column),
     )
     notes = list(dict.fromkeys([*notes, *_remarks(reading, spans, values)]))
-    return replace(reading, notes=notes, warnings=_warnings(reading))
+    warnings = [*opened.warnings, *(text for group in groups for text in group.warnings)]
+    if first.yearless and grid.end - grid.start < 365 * DAY:
+        warnings.append("The file has no year, and its rows do not fill one. Check that none is missing.")
+    if role == "renewable" or (role == "price" and reading.holds == "renewable"):
+        warnings += solar_warnings(grid, first.zone if assumed_zone == "UTC" else assumed_zone)
+    elif role in PRICE_ROLES and not reading.holds and source.scale == 1:
+        warnings += price_warnings(grid, first.unit)
+    return replace(reading, notes=notes, warnings=list(dict.fromkeys(warnings)))
+
+
+def _holds(unit: Unit, series: RegularSeries) -> str | None:
+    """The likely role of values that are not prices."""
+    if unit.kind not in ("power", "energy"):
+        return None
+    return (
+        "renewable" if solar_centre(series) is not None else "load" if unit.prefix in ("M", "G") else "community_load"
+    )
 
 
 def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
@@ -150,7 +179,8 @@ def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
     for table in tables:
         # Not by key alone, which drops the signs of currencies.
         names = tuple(heading.casefold() for heading in table.headings)
-        alike[names, table.captions, table.delimiter, table.zone, unit_in_title(table.title)].append(table)
+        stated = unit_in_title(table.title), zone_in_remarks(table.remarks), marks_in_remarks(table.remarks)
+        alike[names, table.captions, table.delimiter, table.zone, stated].append(table)
     stacked = [stack(group) for group in alike.values()]
 
     def has_dates(table: Table) -> bool:
@@ -159,7 +189,7 @@ def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
     def has_column(table: Table) -> bool:
         if source.column is not None:
             return bool(table.matching(source.column))
-        return bool(columns_like(recognise(table.keys).columns.get(role), table.keys))
+        return bool(table.layout.usual_columns(role, table.keys))
 
     for test in (has_dates, has_column):
         if len(stacked) > 1 and any(map(test, stacked)):
@@ -176,7 +206,7 @@ def _refuse_mixture(groups: list[TimedRows]) -> None:
             "value column": column,
             "unit": group.unit,
             "marking of intervals": group.at_end,
-            "time zone": group.zone_is_assumed,
+            "time zone": (group.zone_is_assumed, group.yearless),
         }
 
     first = groups[0]
@@ -194,6 +224,11 @@ def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
     """What was done to the rows to put them on one grid, and what looks odd among them."""
     grid, zone, notes = reading.grid, parse_zone(reading.zone), []
     known = np.flatnonzero(np.isfinite(values))
+    if reading.yearless:
+        notes.append(
+            f"The file has no year. It is read as {counted(len(grid.values), 'interval')} of {grid.step // 60} minutes "
+            f"from {shown(grid.start, zone)[5:16]}, in local standard time."
+        )
     if outside := len(values) - (known[-1] - known[0] + 1):
         notes.append(f"Left out {counted(outside, 'row')} with no value, before the first value or after the last.")
     resolution = spans.resolution[known]
@@ -215,10 +250,3 @@ def _remarks(reading: Reading, spans: Spans, values: np.ndarray) -> list[str]:
             "Empty such cells to leave gaps."
         )
     return notes
-
-
-def _warnings(reading: Reading) -> list[str]:
-    unitless = reading.role in PRICE_ROLES and not reading.unit.kind and reading.source.scale == 1
-    if unitless and np.nanquantile(np.abs(reading.grid.values), 0.9) < 2:
-        return [f"These look like prices per kWh. If they are, set {option('unit', 'EUR/kWh')}."]
-    return []

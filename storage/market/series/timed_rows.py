@@ -1,24 +1,27 @@
 """One table's rows as instants and values."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market.layouts import PLAIN, Layout, columns_like, recognise
+from storage.market.formats.hours_across import one_row_an_interval
+from storage.market.layouts import Layout, columns_like
 from storage.market.source import PRICE_ROLES, Source
 from storage.market.table import Table, distinct, folded
-from storage.market.times.clock_changes import Seconds, localise, shown, zone_of_offsets
+from storage.market.times.clock_changes import Seconds
 from storage.market.times.columns import Times, read_times
 from storage.market.times.dates import DATE
-from storage.market.times.stamps import DAY, HOUR, Stamps
+from storage.market.times.placing import Placing, marks_end
+from storage.market.times.remarks import said_of
+from storage.market.times.zone_evidence import zone_advice
 from storage.market.values.numbers import Numbers, parse_numbers, proven_mark
 from storage.market.values.selection import refuse_several_nodes, select_rows, value_column
 from storage.market.values.units import Unit, combine, parse_unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
-from storage.market.zones import offset_name, parse_zone
+from storage.market.zones import offset_name, usual_offsets
 
 
 @dataclass(frozen=True)
@@ -36,36 +39,49 @@ class TimedRows:
     zone: str  # of local days
     zone_is_assumed: bool
     unit: Unit
+    yearless: bool
     notes: list[str]
+    warnings: list[str]
 
 
 def read_timed_rows(table: Table, source: Source, role: str, assumed_zone: str) -> TimedRows:
     """Interpret a table. `assumed_zone` is for times whose zone nothing states."""
     notes: list[str] = []
-    layout = recognise(table.keys)
-    table = select_rows(table, layout, source.where)
+    layout = table.layout
+    table = one_row_an_interval(select_rows(table, layout, source.where))
+    if not len(table):
+        raise InputError("The rows hold no values.")
     times = read_times(table, layout, source)
     timed = np.isfinite(times.stamps.wall)
     column = value_column(table.keep(timed), layout, source, role, times.columns)
     _check_untimed_rows(table, times, column, timed, notes)
-    table, times = table.keep(timed), replace(times, stamps=_keep(times.stamps, timed))
+    table, times = table.keep(timed), times.keep(timed)
     if not source.where:
         refuse_several_nodes(table, [column, *times.columns])
+    if layout.remark and source.column is None:
+        notes.append(f"Read {quoted(table.headings[column])}. {layout.remark}")
 
     numbers = _read_values(table, layout, source, column, times, notes)
-    at_end = _marks_end(times, layout, source)
-    clock = _clock_zone(table, times, layout, source, notes)
-    instants = _instants(table, times.stamps, clock or assumed_zone, at_end, numbers.values)
+    placing = Placing(times, at_end := marks_end(times, layout, source), notes)
+    clock: str | None
+    if times.yearless:
+        stated = times.zone or source.timezone
+        clock = zone = offset_name(usual_offsets(stated or assumed_zone)[0])
+        zone_is_assumed = stated is None
+    else:
+        clock = placing.clock(layout, source.timezone)
+        zone_is_assumed = clock is None and bool(np.isnan(times.stamps.offset).any())
+        zone = source.timezone or layout.zone or table.zone or times.local_zone or clock or ""
+    instants = placing.instants(clock or assumed_zone, numbers.values, table.origin)
     real = np.isfinite(instants)
-    zone_is_assumed = clock is None and bool(np.isnan(times.stamps.offset).any())
-    if zone_is_assumed:
+    if zone_is_assumed and not times.yearless:
+        zone = zone or assumed_zone
         notes.append(
             f"The times state no zone, so they are taken as {assumed_zone}. If they are on another clock, "
-            f"set {option('timezone', 'Europe/Berlin')}."
+            f"set {zone_advice([])}."
         )
-    zone = source.timezone or layout.zone or table.zone or (assumed_zone if zone_is_assumed else clock)
-    if zone is None or (zone == "UTC" and not source.timezone and not zone_is_assumed):
-        zone = _zone_of_days(times.stamps, instants, role, notes)
+    if zone in ("", "UTC") and not (source.timezone or zone_is_assumed or times.yearless):
+        zone = placing.zone_of_days(instants, role)
     return TimedRows(
         table=table.keep(real),
         layout=layout,
@@ -78,23 +94,22 @@ def read_timed_rows(table: Table, source: Source, role: str, assumed_zone: str) 
         zone=zone,
         zone_is_assumed=zone_is_assumed,
         unit=_unit(table, layout, source, role, column, numbers.unit),
+        yearless=times.yearless,
         notes=notes,
+        warnings=placing.warnings,
     )
-
-
-def _keep(stamps: Stamps, rows: NDArray[np.bool_]) -> Stamps:
-    return Stamps(stamps.wall[rows], stamps.offset[rows], stamps.repeated[rows], stamps.length[rows])
 
 
 def _place(table: Table, row: int, times: Times) -> str:
     """A row as the user can find it."""
-    text = quoted(" ".join(table.cell(row, column) for column in list(dict.fromkeys(times.columns))[:3]).strip())
+    cells = [table.cell(row, column) for column in list(dict.fromkeys(times.columns))[:3]]
+    text = quoted(" ".join(cells).strip()) if cells else f"row {row + 1:,}"
     return f"{text} in {table.files[table.origin[row]]}" if len(table.files) > 1 else text
 
 
 def _check_untimed_rows(table: Table, times: Times, column: int, timed: NDArray[np.bool_], notes: list[str]) -> None:
     """Empty rows, repeated headings and totals under the data may go. A value with a bad time may not."""
-    if timed.all():
+    if timed.all() or not times.columns:
         return
     _refuse_second_table(table.keep(~timed), times.columns[0], column)
     last_timed = np.zeros(len(table.files), int)
@@ -142,7 +157,7 @@ def _read_values(table: Table, layout: Layout, source: Source, column: int, time
         if table.delimiter == ",":
             return "."
         # Tabs are written under either mark, but thousands points come with dotted dates or bare hundreds.
-        if any(text.isdigit() for text in texts) or re.match(r"\d\d?\.", table.cell(0, times.columns[0])):
+        if any(text.isdigit() for text in texts) or re.match(r"\d\d?\.", table.cell(0, [*times.columns, 0][0])):
             return None
         notes.append(
             f"The point in {quoted(max(texts))} is read as a decimal mark. If not, set {option('decimal', ',')}."
@@ -163,74 +178,6 @@ def _read_values(table: Table, layout: Layout, source: Source, column: int, time
     return numbers
 
 
-def _marks_end(times: Times, layout: Layout, source: Source) -> bool:
-    marks = source.stamps or times.marks or layout.stamps
-    if marks in ("start", "end") or (marks is None and layout is not PLAIN):
-        return marks == "end"
-    wall = np.unique(times.stamps.wall)
-    step = np.median(np.diff(wall)) if len(wall) > 1 else DAY
-    if marks:
-        return bool(step < HOUR)
-    # Whole local days in UTC, or whole UTC days in local time, also run from 01:00 to midnight.
-    offset = times.stamps.offset[times.stamps.wall.argmin()]
-    may_be_shifted = step == HOUR and (offset in (0, HOUR) or times.zone == "UTC")
-    if wall[0] % DAY == step and wall[-1] % DAY == 0 and not may_be_shifted:
-        raise InputError(
-            f"The times run from {shown(wall[0])} to {shown(wall[-1])}, as if each marked the end of its "
-            f'interval, but no heading says so. Choose "start" or "end", as in {option("stamps", "end")}.'
-        )
-    return False
-
-
-def _clock_zone(table: Table, times: Times, layout: Layout, source: Source, notes: list[str]) -> str | None:
-    """The zone of times that carry no offset."""
-    # A person's "CET" may or may not keep summer time, so there the user has the last word.
-    known = times.zone if times.zone == "UTC" else (times.zone or layout.zone) if layout is not PLAIN else None
-    if known and source.timezone not in (None, known, layout.zone):
-        notes.append(f"The file's times are in {known}; timezone {source.timezone} sets only the local days.")
-    return known or source.timezone or times.zone
-
-
-def _instants(
-    table: Table, stamps: Stamps, zone: str, at_end: bool, values: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    instants = stamps.wall - stamps.offset
-    local = np.isnan(instants)
-    if local.any():
-        wall = stamps.wall[local].astype(np.int64)
-        instants[local] = localise(
-            wall,
-            parse_zone(zone),
-            at_end=at_end,
-            repeated=stamps.repeated[local],
-            values=values[local],
-            origin=table.origin[local],
-        )
-    skipped = np.isnan(instants) & np.isfinite(values)
-    if skipped.any():
-        row = int(skipped.argmax())
-        standard = offset_name(int(np.nanmin(stamps.wall - instants)) if np.isfinite(instants).any() else HOUR)
-        raise InputError(
-            f"There is a value for {shown(stamps.wall[row])}, a time that the clock skips in {zone}. If the "
-            f"file keeps one offset all year, give it, as in {option('timezone', standard)}; if not, remove "
-            "the row."
-        )
-    return instants
-
-
-def _zone_of_days(stamps: Stamps, instants: NDArray[np.float64], role: str, notes: list[str]) -> str:
-    """The zone of local days, when only the times' own offsets tell of one."""
-    stated = np.isfinite(stamps.offset)
-    offsets = stamps.offset[stated].astype(np.int64)
-    zone = zone_of_offsets(instants[stated].astype(np.int64), offsets) if stated.any() else "UTC"
-    if role == "price" and (zone is None or zone == "UTC" or "/" in zone):
-        cause = "whose offsets the times have" if zone and zone != "UTC" else "as the file names no local zone"
-        notes.append(
-            f"Days follow {zone or 'UTC'}, {cause}. To change that, set {option('timezone', 'Europe/Berlin')}."
-        )
-    return zone or "UTC"
-
-
 def _unit(table: Table, layout: Layout, source: Source, role: str, column: int, beside_numbers: str) -> Unit:
     if source.unit is not None:
         unit = parse_unit(source.unit)
@@ -240,7 +187,7 @@ def _unit(table: Table, layout: Layout, source: Source, role: str, column: int, 
                 f"GW) or an energy per interval (kWh, MWh), as in {option('unit', 'ct/kWh')}."
             )
         return combine([unit], layout.currency)
-    texts = [table.caption(column), beside_numbers]
+    texts = [table.caption(column), beside_numbers, *said_of(table.remarks, table.headings[column])]
     for labels in columns_like("units?|uom|einheit|currency|measureunit", table.keys):
         found = [text for text in distinct(table.column(labels))[0] if parse_unit(text) != Unit()]
         if len({parse_unit(text) for text in found}) > 1:

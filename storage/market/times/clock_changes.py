@@ -1,7 +1,6 @@
 """From local clock readings to instants, across changes of the clock."""
 
 from datetime import tzinfo
-from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -9,15 +8,8 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.times.stamps import DAY
-from storage.market.zones import offset_name, parse_zone
 
 Seconds = NDArray[np.int64]
-
-# Tried first when a file's offsets fit several zones.
-_USUAL_ZONES = (
-    "Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Chicago",
-    "America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland",
-)  # fmt: skip
 
 
 def as_index(seconds: Seconds, zone: tzinfo | None = None) -> pd.DatetimeIndex:
@@ -108,17 +100,3 @@ def _second_pass(rows: Seconds, wall: Seconds, values: NDArray[np.float64], orig
             "offsets."
         )
     return rows[(passes.cumcount() > 0).to_numpy()]
-
-
-def zone_of_offsets(instants: Seconds, offsets: Seconds) -> str | None:
-    """A zone that has these offsets at these instants: a fixed one if they are all the same."""
-    if offsets.min() == offsets.max():
-        return offset_name(int(offsets[0]))
-    order = np.argsort(instants, kind="stable")
-    changes = np.flatnonzero(np.diff(offsets[order]))[:500]
-    probe = order[np.r_[changes, changes + 1, 0 : len(order) : max(1, len(order) // 500)]]
-
-    def fits(name: str) -> bool:
-        return bool((wall_clock(instants[probe], parse_zone(name)) == (instants + offsets)[probe]).all())
-
-    return next(filter(fits, _USUAL_ZONES), None) or next(filter(fits, sorted(available_timezones())), None)

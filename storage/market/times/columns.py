@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from cses.errors import InputError
 from storage.market.layouts import Layout, columns_like
 from storage.market.source import Source
-from storage.market.table import Table, distinct, words
+from storage.market.table import Table, distinct, mask, words
+from storage.market.times import typical_year
+from storage.market.times.periods import Numbering, period_lengths
+from storage.market.times.remarks import marks_in_remarks, zone_in_remarks
 from storage.market.times.stamps import (
     DAY,
     HOUR,
@@ -25,6 +28,7 @@ from storage.market.times.stamps import (
     parse_stamps,
     times_of_day,
 )
+from storage.market.values.numbers import is_number
 from storage.market.wording import listed, option, quoted
 from storage.market.zones import offset_seconds, zone_in_heading
 
@@ -36,10 +40,15 @@ _END = re.compile(r"\b(?:end|ende|bis|to|until|he)\b|ending|end ?(?:time|date)|(
 _START = re.compile(r"start|begin|\b(?:from|von|anfang|hb)\b")
 _BOOKKEEPING = re.compile(r"changed|updat|creat|publi|modified|issue|retriev|download|export|evaluated")
 _HOUR = (
-    "(delivery|opr|trading|operating)?(hours?|hr|he|hb|stunde|heure|hora|uur|time)"
+    "(delivery|opr|trading|operating)?(hours?|hr|he|hb|stunde|heure|hora|ora(hour)?|uur|time)"
     "(ofday|end(ing)?|beginning|start(ing)?)?(utc|cet|ept|est)?"
 )
+_PERIOD = (
+    "(settlement|trading|delivery)?(period[oe]?(period)?|interval|halfhour|quarter(hour)?)(number|no|id)?"
+    "|[st]p|ptu|isp|mtu|時刻コード|コマ"
+)
 _VALUE_WORD = re.compile(r"real|ahead|hourly|price|load|demand|value|\b[km]wh?\b")
+_WHOLE = re.compile(r"[0-9]{1,3}(\.0+)?")
 _ZONE_LABEL = "timezone|tz|utcoffset"
 _FLAG = "repeatedhour(flag)?|dstflag"
 
@@ -51,7 +60,20 @@ class Times:
     stamps: Stamps
     columns: list[int]  # all that tell time, the one with the date first
     marks: str | None  # "start" or "end", if the file says which
-    zone: str | None  # as the heading states it
+    zone: str | None = None  # as the heading or a remark states it
+    local_zone: str | None = None  # of another time column, beside one in UTC
+    numbering: Numbering | None = None  # where hours or periods are counted from 1
+    yearless: bool = False  # the stamps are in a year that stands in for any
+
+    def keep(self, rows: NDArray[np.bool_]) -> "Times":
+        """The times of only these rows."""
+        if rows.all():
+            return self
+        it, count = self.stamps, self.numbering
+        stamps = Stamps(it.wall[rows], it.offset[rows], it.repeated[rows], it.length[rows])
+        return replace(
+            self, stamps=stamps, numbering=count and replace(count, day=count.day[rows], end=count.end[rows])
+        )
 
 
 def read_times(table: Table, layout: Layout, source: Source) -> Times:
@@ -59,57 +81,110 @@ def read_times(table: Table, layout: Layout, source: Source) -> Times:
     dated = _dated_columns(table)
     clocks = [c for c in range(len(table.headings)) if _mostly(table, c, is_clock)]
     hours = [c for c in columns_like(_HOUR, table.keys) if c not in clocks and _mostly(table, c, is_hour)]
+    periods = [c for c in columns_like(_PERIOD, table.keys) if _mostly(table, c, _WHOLE.fullmatch)]
     calendar = [c for name in ("year|jahr", "month|monat", "day|tag") for c in columns_like(name, table.keys)]
     fractions = columns_like("minutes?|(delivery|opr)?interval", table.keys)
+    yearless = [c for c in range(len(table.headings)) if _mostly(table, c, typical_year.is_yearless)]
 
     def parse(column: int) -> Stamps:
         return parse_stamps(table.column(column), source.date_order, layout.date_order)
 
+    has_year = source.time_column is not None or bool(dated) or len(calendar) == 3
     if source.time_column is not None or dated:
         main = _main_column(table, layout, source, dated)
         stamps = parse(main)
-    elif len(calendar) == 3:
+    elif has_year:
         main = calendar[2]
-        joined = pc.binary_join_element_wise(*(table.column(c) for c in calendar), "-")
-        stamps = parse_stamps(joined, "ymd", None)
+        stamps = parse_stamps(pc.binary_join_element_wise(*(table.column(c) for c in calendar), "-"), "ymd", None)
+    elif len(calendar) == 2 and not columns_like("year|jahr", table.keys):
+        main, stamps = calendar[0], typical_year.dates_without_year(*(table.column(c) for c in calendar))
+    elif yearless:
+        main, stamps = yearless[0], typical_year.stamps_without_year(table.column(yearless[0]))
     else:
-        raise InputError(
-            "No column holds dates in a known form, such as 2024-01-31 15:00. The headings are "
-            f"{listed(table.headings)}, and the first row is "
-            f"{listed(table.cell(0, c) for c in range(len(table.headings)))}. If one holds Unix times or "
-            f"serial dates, name it, as in {option('time_column', table.headings[0])}."
-        )
-    telling, marks = main, _marks(table, main)
+        return _by_place(table)
+    telling, marks, numbering, ends = main, _marks(table, main), None, []
     if np.isnan(stamps.wall).all():
         raise InputError(
             f"The column {quoted(table.headings[main])} holds no readable date, as in {quoted(table.cell(0, main))}."
         )
-    if np.nanmax(stamps.wall % DAY) == 0 and (clocks or hours):
+    is_daily = np.nanmax(stamps.wall % DAY) == 0
+    numbers = _whole_numbers(table.column(periods[0])) if periods and is_daily else np.zeros(1)
+    # Beside the hour, a small number divides the hour and not the day.
+    if np.nanmax(numbers) > (12 if hours else 0) and (layout.period_minutes or not clocks):
+        lengths = period_lengths(stamps.wall, numbers, layout.period_minutes)
+        passed = (numbers + (np.nanmin(numbers) == 0)) * lengths
+        numbering = Numbering(stamps.wall, passed, may_be_clock=False)
+        stamps = replace(stamps, wall=stamps.wall + passed - lengths, length=lengths, offset=stamps.offset * np.nan)
+    elif is_daily and (clocks or hours):
         telling = min(clocks or hours, key=lambda c: _marks(table, c) == "end")
+        days = stamps.wall
         stamps, marks = _with_clock(table, stamps, telling, None if clocks else fractions)
         ends = [parse_clocks(table.column(c)) for c in clocks if _marks(table, c) == "end" != marks][:1]
+        if not clocks and np.nanmin(passed := parse_clocks(table.column(telling)).wall) > 0:
+            numbering = Numbering(days, passed, may_be_clock=True)
     else:
         twins = [c for c in dated if _marks(table, c) == "end" != marks and _zone(table, c) == _zone(table, main)]
         ends = [parse(c) for c in twins[:1]]
     if ends:
         stamps = replace(stamps, length=(ends[0].wall - stamps.wall) % DAY)
-    if np.isfinite(stamps.length).any():
+    if (stamps.length > 0).any():
         marks = "start"
-    elif stamps.has_24 and not marks:
+    elif (ends or stamps.has_24) and not marks:
         marks = "end"
+    if layout.stamps == "within the hour":
+        stamps = replace(stamps, wall=stamps.wall // HOUR * HOUR)
     stamps, labels = _with_labels(table, stamps)
-    columns = [main, *dated, *clocks, *hours, *calendar, *fractions, *labels]
-    return Times(stamps, columns, marks, _zone(table, telling) or _zone(table, main) or _zone_elsewhere(table))
+    return Times(
+        stamps,
+        columns=[main, *dated, *clocks, *hours, *periods, *calendar, *fractions, *labels],
+        marks=marks or marks_in_remarks(table.remarks),
+        zone=_zone(table, telling) or _zone(table, main) or _zone_elsewhere(table, main),
+        local_zone=next(
+            (it for c in dated if "/" in (it := zone_in_remarks(table.remarks, table.headings[c]) or "")), None
+        ),
+        numbering=numbering,
+        yearless=not has_year,
+    )
 
 
-def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
+def _by_place(table: Table) -> Times:
+    """The times of a table of numbers alone, whose rows run through a year."""
+    columns = range(len(table.headings))
+    counters = {c: places for c in columns[:-1] if (places := typical_year.counts_rows(table, c)) is not None}
+    # Times in a form that is not known must not pass for no times.
+    unread = any(re.search(r"\d", cell) and not is_number(cell) for sample in table.samples for cell in sample[:5])
+    rising = [c for c in columns if table.samples[c] in (it := sorted(set(table.samples[c])), it[::-1])]
+    serial = [table.headings[c] for c in rising if len(columns) > 1 and _mostly(table, c, is_numeric_stamp)]
+    if len(table) < 24 or unread or serial or (not counters and any(_names_time(table, c) for c in columns[:-1])):
+        advice = "Add a column of such times"
+        if serial:
+            advice = f"If one holds Unix times or serial dates, name it, as in {option('time_column', serial[0])}"
+        raise InputError(
+            "No column holds dates in a known form, such as 2024-01-31 15:00. The headings are "
+            f"{listed(table.headings)}, and the first row is {listed(table.cell(0, c) for c in columns)}. {advice}."
+        )
+    if counters:
+        places = next(iter(counters.values()))
+    else:
+        filled = np.any([mask(pc.not_equal(table.column(c), "")) for c in columns], axis=0)
+        places = np.where(np.arange(len(table)) <= np.flatnonzero(filled)[-1], np.arange(len(table)), np.nan)
+    return Times(typical_year.stamps_by_place(places), list(counters), "start", yearless=True)
+
+
+def _mostly(table: Table, column: int, test: Callable[[str], object]) -> bool:
     sample = table.samples[column]
     sample = sample[:: max(1, len(sample) // 20)]
-    return bool(sample) and 2 * sum(map(test, sample)) >= len(sample)
+    return bool(sample) and 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
 
 
 def _text(table: Table, column: int) -> str:
     return " ".join(words(table.headings[column]))
+
+
+def _names_time(table: Table, column: int) -> bool:
+    """A load of 45,000 looks like a serial date, so a heading has to speak of time alone."""
+    text = _text(table, column)
+    return bool(TIME_WORD.search(text) or text == "data") and not _VALUE_WORD.search(text)
 
 
 def _dated_columns(table: Table) -> list[int]:
@@ -117,17 +192,15 @@ def _dated_columns(table: Table) -> list[int]:
     spelled = [column for column in columns if _mostly(table, column, is_stamp)]
 
     def is_serial(column: int) -> bool:
-        # A load of 45,000 looks like a serial date, so the heading has to speak of time alone.
-        text = _text(table, column)
-        named = TIME_WORD.search(text) and not _VALUE_WORD.search(text)
-        return bool(named and (not spelled or _zone(table, column))) and _mostly(table, column, is_numeric_stamp)
+        named = _names_time(table, column) and (not spelled or _zone(table, column))
+        return bool(named) and _mostly(table, column, is_numeric_stamp)
 
     return [column for column in columns if column in spelled or is_serial(column)]
 
 
 def _marks(table: Table, column: int) -> str | None:
     text = _text(table, column)
-    return "start" if _START.search(text) else "end" if _END.search(text) else None
+    return "start" if _START.search(text) else "end" if _END.search(text) else marks_in_remarks(table.caption(column))
 
 
 def _zone(table: Table, column: int) -> str | None:
@@ -135,13 +208,11 @@ def _zone(table: Table, column: int) -> str | None:
     return zone_in_heading(heading, words(heading))
 
 
-def _zone_elsewhere(table: Table) -> str | None:
-    """The zone that a line of the title, or a column with one name throughout, states."""
-    texts = re.findall(r"(?im)(?:time ?zone|zeitzone|times (?:are )?in)\b(.*)$", table.title)
-    for column in columns_like(_ZONE_LABEL, table.keys):
-        names = set(table.samples[column])
-        texts += [name for name in names if len(names) == 1 and "/" in name]
-    return next(filter(None, (zone_in_heading(text, words(text)) for text in texts)), None)
+def _zone_elsewhere(table: Table, column: int) -> str | None:
+    """The zone that the text around the table, or a column with one name throughout, states."""
+    labels = [set(table.samples[c]) for c in columns_like(_ZONE_LABEL, table.keys)]
+    named = (zone_in_heading(name, []) for names in labels if len(names) == 1 for name in names if "/" in name)
+    return zone_in_remarks(table.remarks, table.headings[column]) or next(named, None)
 
 
 def _main_column(table: Table, layout: Layout, source: Source, dated: list[int]) -> int:
@@ -152,14 +223,15 @@ def _main_column(table: Table, layout: Layout, source: Source, dated: list[int])
 
     def merit(column: int) -> tuple[bool, ...]:
         sample = times_of_day(table.samples[column])
+        in_utc = (_zone(table, column) or zone_in_remarks(table.remarks, table.headings[column])) == "UTC"
         return (
             column in columns_like(layout.time, table.keys),
             not _BOOKKEEPING.search(_text(table, column)),
             bool((sample.wall > 0).any()),
-            bool(np.isfinite(sample.offset).any()) or _zone(table, column) == "UTC",
+            bool(np.isfinite(sample.offset).any()) or in_utc,
             _marks(table, column) != "end",
             bool(np.nan_to_num(sample.offset).any()),  # local offsets also tell the zone of days
-            _zone(table, column) == "UTC",
+            in_utc,
         )
 
     merits = {column: merit(column) for column in dated}
@@ -191,13 +263,13 @@ def _with_clock(table: Table, days: Stamps, column: int, fractions: list[int] | 
         return replace(stamps, wall=start + 60 * fraction, has_24=False), "end" if largest == 60 else "start"
     if not 1 <= largest <= 12:
         return stamps, marks
-    length = HOUR / (4 if largest <= 4 else 6 if largest <= 6 else 12)
+    length = HOUR / (2 if largest == 2 and len(table) > 2 else 4 if largest <= 4 else 6 if largest <= 6 else 12)
     return replace(stamps, wall=start + (fraction - 1) * length, length=np.full(len(table), length)), "start"
 
 
 def _whole_numbers(cells: pa.Array) -> NDArray[np.float64]:
     texts, rows = distinct(cells)
-    numbers = [float(text) if re.fullmatch(r"[0-9]{1,2}(\.0+)?", text) else np.nan for text in texts]
+    numbers = [float(text) if _WHOLE.fullmatch(text) else np.nan for text in texts]
     return np.array(numbers)[rows]
 
 

@@ -120,7 +120,7 @@ def _clock(text: str) -> _Clock | None:
     second = round(float((match["second"] or "0").replace(",", ".")))
     seconds = hour * HOUR + int(match["minute"] or 0) * 60 + second
     offset = offset_seconds(label)
-    if seconds > DAY or (offset is None and label not in ("", "a", *_SECOND_PASS)):
+    if seconds > DAY + HOUR * text.isdigit() or (offset is None and label not in ("", "a", *_SECOND_PASS)):
         return None
     return seconds, np.nan if offset is None else offset, label in _SECOND_PASS, np.nan
 

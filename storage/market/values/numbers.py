@@ -60,7 +60,9 @@ def proven_mark(texts: list[str]) -> str | None:
 
 def parse_numbers(cells: pa.Array, stated_mark: str | None, context: Callable[[], str | None]) -> Numbers:
     """Read a column. `context` gives the decimal mark where the column itself does not show it."""
-    cells, missing, unit = _undress_all(cells)
+    encoded = cells.dictionary_encode()  # values repeat, and each text need be matched only once
+    rows = encoded.indices.to_numpy()
+    cells, missing, unit = _undress_all(encoded.dictionary)
     valid, scientific = _valid_under(cells)
     mark = stated_mark or _decimal_mark(cells, valid, scientific, context)
     if mark == ",":
@@ -72,7 +74,7 @@ def parse_numbers(cells: pa.Array, stated_mark: str | None, context: Callable[[]
     values = np.full(len(cells), np.nan)
     values[readable] = pc.cast(plain.filter(readable), pa.float64()).to_numpy()
     values[np.isinf(values)] = np.nan
-    return Numbers(values, np.isnan(values) & ~missing, unit)
+    return Numbers(values[rows], (np.isnan(values) & ~missing)[rows], unit)
 
 
 def _undress(text: str) -> tuple[str | None, str]:

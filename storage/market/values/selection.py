@@ -9,18 +9,25 @@ from numpy.typing import NDArray
 
 from cses.errors import InputError
 from storage.market.layouts import Layout, columns_like
-from storage.market.source import Source
+from storage.market.source import PRICE_ROLES, Source
 from storage.market.table import Table, distinct, folded, key
 from storage.market.values.numbers import is_missing, is_number
+from storage.market.values.units import parse_unit
 from storage.market.wording import listed, option, quoted
 
 # Headings of columns that tell one series from another, the most readable first.
 _NAMES = (
     "(p?node|location|settlementpoint|zone|tacarea|area|hub)?name",
-    "p?node|location|settlementpoint|region|(price|load|bidding)?(area|zone)|hub|mapcode",
+    "p?node|location|settlementpoint|region|(price|load|bidding)?(area|zone)|hub|mapcode|settlementlocation|pointofconnection(code)?|poc|nmi",
     "(p?node|location|region|zone|pt)id",
     "marketrunid|sequence",
 )
+_ROLE_WORDS = {
+    "price": r"pri[cjsx]|preis|pre[cz]|lb?mp|rrp|spot|tariff|rate|eur|usd|gbp",
+    "day_ahead": r"dayahead|spot|dam|da$",
+    "renewable": r"solar|pv|wind(?!speed|dir)|output|generat|produ[ck]|electricity",
+    "load": r"load|demand|usage|consum|import|last|verbrauch",
+}
 _COUNTERS = r"id|index|row|nr|no|unnamed\d*|indexlevel\d+"
 
 
@@ -28,7 +35,7 @@ def select_rows(table: Table, layout: Layout, where: Mapping[str, str]) -> Table
     """The rows that `where` asks for, and of those the ones that the operator's layout counts."""
     chosen = set()
     for name, wanted in where.items():
-        column = table.find(name, "where")
+        column = table.find(name, "where", _name_columns(table))
         chosen.add(column)
         rows = _equal(table, column, wanted)
         if not rows.any():
@@ -53,16 +60,16 @@ def value_column(table: Table, layout: Layout, source: Source, role: str, times:
     if source.column is not None:
         matches = table.matching(source.column) or table.matching(_other_name(source.column, layout))
         found = [column for column in matches if column not in times]
-        column = found[0] if len(found) == 1 else table.find(source.column, "column")
-        if column == times[0]:
+        column = (
+            found[0] if len(found) == 1 else table.find(source.column, "column", _likely(table, layout, role, times))
+        )
+        if column in times[:1]:
             raise InputError(f"The column {quoted(table.headings[column])} holds the times, not values.")
         return column
-    usual = columns_like(
-        layout.columns.get(role.removeprefix("community_")) or layout.columns.get(layout.holds or role), table.keys
-    )
+    usual = layout.usual_columns(role, table.keys)
     if len(usual) == 1:
         return usual[0]
-    labels = {*times, *(table.find(name, "where") for name in source.where)}
+    labels = {*times, *(column for name in source.where for column in table.matching(name))}
     others = [column for column in range(len(table.headings)) if column not in labels]
     numeric = usual or [column for column in others if _holds_numbers(table, column)]
     named = [c for c in numeric if c not in _name_columns(table) and not _is_counter(table, c)]
@@ -72,11 +79,31 @@ def value_column(table: Table, layout: Layout, source: Source, role: str, times:
         examples = [f"{table.headings[c]}: {''.join(table.samples[c][:1])}" for c in others]
         found_instead = f" Beside the times there is only {listed(examples)}." if others else ""
         raise InputError(f"No column holds numbers.{found_instead}")
-    choices = [table.headings[column] for column in named or numeric]
+    choices = [table.headings[column] for column in _likely(table, layout, role, times) if column in (named or numeric)]
     raise InputError(
         f"{'Several columns hold values' if named else 'Only columns of identifiers hold numbers'}: "
         f"{listed(choices)}. Choose one, as in {option('column', choices[0])}."
     )
+
+
+def _likely(table: Table, layout: Layout, role: str, times: Sequence[int]) -> list[int]:
+    """All columns, those that most likely hold the role's series first."""
+    kinds = ("price",) if role in PRICE_ROLES else ("power", "energy")
+    usual = layout.usual_columns(role, table.keys)
+
+    def merit(column: int) -> tuple[bool, ...]:
+        kind = parse_unit(f"{table.headings[column]} {table.caption(column)}").kind
+        named = re.search(_ROLE_WORDS[role.removeprefix("community_")], table.keys[column])
+        return (
+            column not in times and _holds_numbers(table, column),
+            column in usual,
+            kind in (*kinds, None),
+            bool(named),
+            kind in kinds,
+            _is_measure(table, column),
+        )
+
+    return sorted(range(len(table.headings)), key=merit, reverse=True)
 
 
 def refuse_several_nodes(table: Table, others: Collection[int]) -> None:

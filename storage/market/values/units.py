@@ -13,7 +13,7 @@ _CODES = (
 )  # fmt: skip
 _CURRENCIES = {code: code.upper() for code in _CODES} | {"kr": "kr", "dollars": "$"}
 _CURRENCIES |= dict.fromkeys(("euro", "euros", "eurct", "eurocent", "eurocents"), "EUR")
-_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥"}
+_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥", "円": "JPY"}
 _IN_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 
 _ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s|el?)?(?![a-z])", re.I)

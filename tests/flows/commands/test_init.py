@@ -1,5 +1,14 @@
 """`cses init` writes a study that loads, and replaces nothing."""
 
+import re
+import shlex
+
+import pandas as pd
+import typer
+from typer.testing import CliRunner
+
+from flows.commands.init import init
+from storage.market import read_series
 from sweeps import load_study
 from sweeps.study.inputs import load_inputs
 
@@ -13,6 +22,18 @@ def test_a_study_in_another_folder_finds_the_file(command, study_file, tmp_path)
     assert command("init", "market.csv", "--column", "price", "--out", "new/mine.toml").returncode == 0
     study = load_study(tmp_path / "new" / "mine.toml")
     assert len(load_inputs(study).history.price) == 30 * 24
+
+
+def test_the_advice_of_a_refusal_can_be_followed(tmp_path):
+    times = pd.date_range("2024-03-01 01:00", "2024-03-03", freq="h")
+    (tmp_path / "a.csv").write_text("\n".join(["time,run,price", *(f"{t:%d/%m/%Y %R},1,{t.hour}.5" for t in times)]))
+    app, arguments = typer.Typer(), [str(tmp_path / "a.csv"), "--out", str(tmp_path / "study.toml")]
+    app.command()(init)
+    for _ in range(3):
+        arguments += shlex.split(re.search("`(--.*?)` on the", str(CliRunner().invoke(app, arguments).exception))[1])
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    series = read_series(load_study(tmp_path / "study.toml").data.price).series
+    assert series.tz_localize(None).to_dict() == {t - pd.Timedelta(hours=1): t.hour + 0.5 for t in times}
 
 
 def test_an_existing_study_is_left_alone(command, study_file):

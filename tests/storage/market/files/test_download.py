@@ -1,15 +1,18 @@
 """URLs, against a server on loopback."""
 
 import hashlib
+import os
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import pytest
+import trustme
 
 from cses.errors import InputError
 from storage.market import Source, read_series
-from storage.market.files import limits
+from storage.market.files import download, limits
 
 
 def prices(first):
@@ -19,7 +22,8 @@ def prices(first):
 class Handler(BaseHTTPRequestHandler):
     def do_HEAD(self):
         server = self.server
-        self.send_response(server.status)
+        server.busy -= 1
+        self.send_response(503 if server.busy >= 0 else server.status)
         self.send_header("Content-Length", str(len(server.content)))
         if server.tagged:
             self.send_header("ETag", hashlib.sha256(server.content).hexdigest())
@@ -38,8 +42,10 @@ class Handler(BaseHTTPRequestHandler):
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(download, "_PAUSES", (0, 0, 0))
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.content, server.status, server.tagged, server.downloads = prices(5), 200, True, []
+        server.busy = 0
         server.source = Source(path=f"http://ann:hush@127.0.0.1:{server.server_port}/p.csv?token=hush")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -67,6 +73,72 @@ def test_the_copy_stands_in_for_a_server_that_is_down_and_says_so(server):
     reading = read_series(server.source)
     assert reading.series.iloc[0] == 5
     assert "cannot be reached" in reading.notes[0]
+
+
+def test_a_busy_server_is_asked_again(server):
+    server.busy = 3
+    reading = read_series(server.source)
+    assert (reading.series.iloc[0], reading.warnings) == (5, [])
+
+
+def test_a_server_that_stays_busy_is_named_or_its_copy_used_with_a_warning(server):
+    server.busy = 100
+    with pytest.raises(InputError, match="status 503"):
+        read_series(server.source)
+    server.busy = 0
+    read_series(server.source)
+    server.busy = 100
+    reading = read_series(server.source)
+    assert reading.series.iloc[0] == 5
+    assert "may be out of date: the server answered with status 503" in reading.warnings[0]
+
+
+def test_an_untrusted_certificate_is_named_and_no_copy_hides_it(server):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        threading.Thread(target=secure.serve_forever, args=(0.01,), daemon=True).start()
+        url = f"https://127.0.0.1:{secure.server_port}/p.csv"
+        copy = download._cache_folder() / hashlib.sha256(f"{url}\n{url}".encode()).hexdigest()
+        copy.parent.mkdir(parents=True)
+        copy.write_bytes(b"\n" + prices(5))
+        with pytest.raises(InputError, match=r"certificate is not trusted .*SSL_CERT_FILE"):
+            read_series(Source(path=url))
+        secure.shutdown()
+
+
+@pytest.mark.slow
+def test_new_and_rewritten_files_in_a_bucket_are_seen(tmp_path, monkeypatch):
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    moto.start()
+    endpoint = f"http://127.0.0.1:{moto.get_host_and_port()[1]}"
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    settings = {"ACCESS_KEY_ID": "dummy", "SECRET_ACCESS_KEY": "dummy", "EC2_METADATA_DISABLED": "true"}
+    for name, value in (settings | {"ENDPOINT_URL": endpoint, "CONFIG_FILE": os.devnull}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setitem(fsspec.config.conf, "s3", {"endpoint_url": endpoint})
+
+    def values(name):
+        return read_series(Source(path=f"s3://market/prices/{name}")).series.dropna().tolist()
+
+    try:
+        other = boto3.Session().client("s3", endpoint_url=endpoint, region_name="us-east-1")
+        other.create_bucket(Bucket="market")
+        other.put_object(Bucket="market", Key="prices/a.csv", Body=prices(5))
+        assert values("*.csv") == [5, 9]
+        other.put_object(Bucket="market", Key="prices/b.csv", Body=prices(7).replace(b"T0", b"T1"))
+        assert values("*.csv") == [5, 9, 7, 9]
+        other.put_object(Bucket="market", Key="prices/a.csv", Body=prices(6))
+        assert (values("a.csv"), values("*.csv")) == ([6, 9], [6, 9, 7, 9])
+    finally:
+        moto.stop()
 
 
 def test_secrets_are_neither_shown_nor_stored(server, tmp_path):

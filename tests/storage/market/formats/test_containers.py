@@ -14,6 +14,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+import xlwt
 
 from cses.errors import InputError
 from storage.market import Source, read_series
@@ -45,7 +46,38 @@ def sheet(series):
     return [["time", "price"], *([t.tz_localize(None).to_pydatetime(), v] for t, v in series.items())]
 
 
+def old_workbook(rows):
+    book, buffer = xlwt.Workbook(), io.BytesIO()
+    page, dated = book.add_sheet("prices"), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    for r, (when, value) in enumerate(rows):
+        page.write(r, 0, when, dated)
+        page.write(r, 1, value)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def open_document(series):
+    rows = "".join(
+        f'<table:table-row><table:table-cell office:value-type="date" office:date-value="{t:%FT%T}"/>'
+        f'<table:table-cell office:value-type="float" office:value="{v}"/></table:table-row>'
+        for t, v in series.items()
+    )
+    content = f'<office:document-content><table:table table:name="a">{rows}</table:table></office:document-content>'
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped(**{"mimetype": kind, "META-INF/manifest.xml": "<manifest:manifest/>", "content.xml": content})
+
+
 CONTAINERS = {
+    "xls": old_workbook(sheet(SERIES)),
+    "ods": open_document(SERIES),
+    "json in a zip": zipped(
+        **{
+            "a.json": SERIES.rename("price")
+            .reset_index(name="price")
+            .rename(columns={"index": "time"})
+            .to_json(orient="records", date_format="iso")
+        }
+    ),
     "gz": gzip.compress(CSV),
     "bz2": bz2.compress(CSV),
     "xz": lzma.compress(CSV),
@@ -66,7 +98,15 @@ def test_a_container_is_known_by_its_bytes(read, kind):
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_a_container_cut_short_is_refused(read, kind):
     with pytest.raises(InputError, match="damaged"):
-        read(CONTAINERS[kind][:-30])
+        read(CONTAINERS[kind][: len(CONTAINERS[kind]) // 4 if kind == "xls" else -30])
+
+
+def test_a_sheet_with_one_far_cell_is_refused_before_it_is_filled(read):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1000000"] = 1
+    book.save(buffer)
+    with pytest.raises(InputError, match="too large"):
+        read(buffer.getvalue())
 
 
 def test_sheets_that_conflict_need_a_choice(read):

@@ -1,0 +1,99 @@
+"""Tables from the lists of records in a JSON or XML document."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+import xmltodict
+
+from cses.errors import InputError
+from storage.market.formats.xml_series import read_entsoe, read_green_button
+from storage.market.table import Table, table_of
+
+_DEEPEST = 32
+_TOO_DEEP = f"The document is nested more than {_DEEPEST} deep."
+_Path = tuple[str, ...]
+
+
+def read_json(text: str) -> list[Table]:
+    """The tables of a JSON document."""
+    try:
+        document = json.loads(text, parse_float=str, parse_int=str)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
+        raise InputError(f"The JSON is damaged or cut short ({error}).") from None
+    return [replace(table, typed=True) for table in _tables(document)]
+
+
+def read_xml(text: str) -> list[Table]:
+    """The tables of an XML document. Entities are refused, so that it can neither swell nor name other files."""
+
+    def without_prefix(path: list[Any], name: str, value: Any) -> tuple[str, Any]:
+        if len(path) > _DEEPEST:
+            raise InputError(_TOO_DEEP)
+        return name.rpartition(":")[2], value
+
+    if "<!ENTITY" in text:
+        raise InputError("The XML declares entities, which are not read. Use the publisher's own file.")
+    try:
+        document = xmltodict.parse(text.lstrip(), xml_attribs=False, postprocessor=without_prefix)
+    except ExpatError as error:
+        raise InputError(f"The XML is damaged or cut short ({error}).") from None
+    ((root, body),) = document.items()
+    try:
+        if root.endswith("_MarketDocument"):
+            return read_entsoe(body)
+        return read_green_button(body) if root == "feed" else _tables(document)
+    except InputError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(f"A part of the {root} is missing or malformed ({error!r}).") from None
+
+
+def _tables(document: Any) -> list[Table]:
+    """The longest lists. Those at the same place in each of several days are joined."""
+    found: dict[_Path, list[dict[_Path, str]]] = defaultdict(list)
+    titles: dict[_Path, str] = {}
+    for path, title, records in _lists(document, (), ""):
+        found[path] += [dict(_cells(record, ())) for record in records]
+        titles.setdefault(path, title)
+    tables, longest = [], max(map(len, found.values()), default=0)
+    for path, rows in found.items():
+        fields = list(dict.fromkeys(field for row in rows for field in row))
+        if fields and 2 * len(rows) > longest:
+            uses = Counter(field[-1] for field in fields)
+            headings = [field[-1] if uses[field[-1]] == 1 else " ".join(field) for field in fields]
+            table = table_of(headings, ([row.get(field, "") for field in fields] for row in rows), " ".join(path))
+            tables.append(replace(table, title=titles[path]))
+    if not tables:
+        raise InputError("The JSON or XML document holds no list of records.")
+    return tables
+
+
+def _lists(node: Any, path: _Path, title: str, depth: int = 0) -> Iterator[tuple[_Path, str, list[dict[str, Any]]]]:
+    """Each list of records, with its place and the single values that stand around it."""
+    if depth > _DEEPEST:
+        raise InputError(_TOO_DEEP)
+    if isinstance(node, list):
+        yield path, title, [item for item in node if isinstance(item, dict)]
+        for item in node:
+            yield from _lists(item, path, title, depth + 1)
+    elif isinstance(node, dict) and (inner := {k: v for k, v in node.items() if isinstance(v, dict | list)}):
+        title += "".join(f"{name}: {value}\n" for name, value in node.items() if isinstance(value, str))[:2000]
+        columns = {name: cells for name, cells in inner.items() if isinstance(cells, list)}
+        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:  # a list for each column
+            yield path, title, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        for name, child in inner.items():
+            yield from _lists(child, (*path, name), title, depth + 1)
+
+
+def _cells(record: dict[str, Any], path: _Path) -> Iterator[tuple[_Path, str]]:
+    for name, value in record.items():
+        if isinstance(value, dict) and len(path) < _DEEPEST:
+            yield from _cells(value, (*path, name))
+        elif not isinstance(value, dict | list):
+            yield (*path, name), "" if value is None else str(value)

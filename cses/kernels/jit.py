@@ -2,27 +2,40 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from cses.scratch import scratch_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba checks only a kernel's own file for changes, though kernels inline code from other files.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 # No reassociation: the threshold search relies on rounding being monotone.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz", "contract"}}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the result on disk."""
+    """Compile a function that Python calls, and keep the result on disk if there is anywhere to write."""
     function.__qualname__ += f"_{_DIGEST}"
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    with suppress(RuntimeError):  # numba can write neither beside this file nor in the home folder
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    try:
+        numba.config.CACHE_DIR = str(scratch_folder("kernels"))  # type: ignore[attr-defined]
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except (OSError, RuntimeError):
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate, so it counts no references."""
+    # `_nrt` is private to numba, so pyproject.toml allows only the versions that are tested.
     bare: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(forceinline=True, **bare, **_OPTIONS)(function))

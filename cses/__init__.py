@@ -3,6 +3,8 @@
 The names in `__all__` are public, and each is imported on first use. The modules behind them may change.
 """
 
+import atexit
+import gc
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -81,7 +83,10 @@ def _import_above(module: str) -> ModuleType:
 
 
 def _own_process() -> None:
-    """Set the user's modules aside, in a process that runs none of their code."""
+    """Take charge of a process that runs none of the user's code: set their modules aside, and collect less often."""
+    # Imports make a million objects that all stay, and looking for garbage among them takes a third of the time.
+    gc.set_threshold(100_000, 50, 50)
+    atexit.register(gc.freeze)
     packages.claim(_LAYERS)
 
 

@@ -157,9 +157,10 @@ def folder_tag(out: Location) -> str:
 
 
 @contextmanager
-def connected(server: Server) -> Iterator[None]:
+def connected(server: Server, say: Callable[[str], None]) -> Iterator[None]:
     """Point Prefect at the server, or refuse one that does not answer."""
-    server.wait()
+    if note := server.wait():
+        say(printable(note))
     with temporary_settings({PREFECT_API_URL: server.url}):
         try:
             with get_client(sync_client=True) as client:
@@ -167,7 +168,8 @@ def connected(server: Server) -> Iterator[None]:
         except Exception as error:  # a wrong address may answer with anything
             raise InputError(
                 f"Cannot use the Prefect server at {server.label}: {fault_of(error)}. Start it, or unset "
-                "PREFECT_API_URL to have one started for you. `cses run --no-prefect` needs none."
+                "PREFECT_API_URL to have one started for you. `cses run --no-prefect` needs none, nor "
+                "does `prefect=False` in Python."
             ) from None
         try:
             yield
@@ -209,7 +211,7 @@ def run_as_flow(
         assert context is not None
         assert context.flow_run is not None
         runs.append(context.flow_run)
-        server.entrust(flow_run=context.flow_run.id)
+        server.close_if_we_die(flow_run=context.flow_run.id)
         # Not with `prefect.tags`: tasks would inherit it, and a task with tags cannot start without the server.
         get_client(sync_client=True).update_flow_run(context.flow_run.id, tags=[*{*context.flow_run.tags, tag}])
         try:
@@ -238,7 +240,7 @@ def run_as_flow(
         if runs:
             get_client(sync_client=True).set_flow_run_state(runs[0].id, Cancelled(), force=True)
     raise_if_stopped()
-    server.entrust(flow_run=None)
+    server.close_if_we_die(flow_run=None)
     if not outcome:
         raise RunCancelled("Prefect did not let the run start; its record of the run says why.")
     if isinstance(outcome[0], Exception):

@@ -76,7 +76,7 @@ def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule) ->
     if job.scheduler is not None:
         with Cluster(None, job.scheduler, job.processes) as cluster:
             cluster.client()
-    with locked(folder, say) as confirm_lock, connected(server), get_client(sync_client=True) as client:
+    with locked(folder, say) as confirm_lock, connected(server, say), get_client(sync_client=True) as client:
         tag = folder_tag(job.out)
         deployment = client.create_deployment(
             client.create_flow_from_name(FLOW_NAME),
@@ -85,7 +85,7 @@ def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule) ->
             tags=[tag],
             paused=False,
         )
-        server.entrust(deployment=deployment)
+        server.close_if_we_die(deployment=deployment)
         say(f"Serving {printable(job.study.name)} into {folder.label}. Ctrl-C stops it.")
         say(f"Prefect is at {server.label.removesuffix('/api')}")
         queue = _Queue(server, client, deployment, schedule, say)
@@ -137,7 +137,7 @@ class _Queue:
         for missed in due[:-1]:
             client.set_flow_run_state(missed.id, Cancelled(message="A later run was due too, and took its place."))
         if due and client.set_flow_run_state(due[-1].id, Pending()).status.value == "ACCEPT":
-            self.server.entrust(flow_run=due[-1].id)
+            self.server.close_if_we_die(flow_run=due[-1].id)
             return client.read_flow_run(due[-1].id), None
         if runs or _next_time(self.schedule) - now > _HORIZON:
             return None, None

@@ -63,5 +63,5 @@ def execute(job: Job) -> Finished:
             sweep.load(steps.say)
         from flows.orchestration.flow import connected, run_as_flow
 
-        with connected(server):
+        with connected(server, steps.say):
             return run_as_flow(server, job.study.name, job.out, sweep.run, job.quiet)

@@ -1,6 +1,6 @@
 """Sending cells to Dask in batches, and writing what comes back."""
 
-import math
+import itertools
 import pickle
 import time
 import uuid
@@ -17,18 +17,16 @@ from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
 from cses.arrays import Integers
-from cses.backtest.cell import Cell
 from cses.backtest.period import Period
 from cses.errors import InputError
 from storage.results.writer import Store
-from sweeps.cluster.workers import guarded
+from sweeps.cluster.local import is_local
+from sweeps.cluster.pace import pace_of
+from sweeps.cluster.workers import answer_seconds, guarded, lost, worker_threads
 from sweeps.grid.batch import Values, cells_at, tabulate
 
 Progress = Callable[[int, int], None]  # cells finished, cells to solve; called about once a second or more
 _KILLED = "its worker died each time it was tried, perhaps for lack of memory"
-_BATCH_SECONDS = 1.0  # long beside the few ms that a Dask task costs
-_BATCHES_PER_SECOND = 50  # what one driver can take in
-_LARGEST_BATCH = 512
 _WRITE_SECONDS = 2.0  # with the batches under way, the most work that a crash can cost
 _POLL_SECONDS = 1.0
 _NO_WORKERS_SECONDS = 60
@@ -69,8 +67,10 @@ class _Sweep:
         self.finished = 0
         self._client, self._period, self._store, self._after = client, period, store, after
         self._axes, self._solve = store.axes, guarded("solve_pickled")
-        self._unsent, self._size = todo, 1
-        self._family = math.prod(len(self._axes[name]) for name in Cell._fields[Cell._fields.index("initial_soc") :])
+        self._unsent, self._cells, self._pace = todo, len(todo), pace_of(period)
+        self._key = f"cells-{uuid.uuid4().hex}"  # one group of tasks, which a scheduler queues when there are many
+        self._serial = itertools.count()
+        self._is_local = is_local(client)
         self._suspects: deque[int] = deque()
         self._flying: dict[Future, _Sent] = {}
         self._ready: SimpleQueue[Future] = SimpleQueue()
@@ -111,17 +111,16 @@ class _Sweep:
         now = time.monotonic()
         if now - self._counted_at < _POLL_SECONDS and self._threads:
             return
-        try:
-            if self._client.status != "running":
-                raise ConnectionError
-            self._threads, self._counted_at = self._client.nthreads(), now
-        except (OSError, RuntimeError):
-            raise _lost("The Dask scheduler was lost") from None
+        self._threads, self._counted_at = worker_threads(self._client), now
         patience = parse_timedelta(dask.config.get("distributed.scheduler.no-workers-timeout", None))
-        if self._threads:
+        if self._threads or (patience is None and self._workers_are_queued()):
             self._staffed_at = now
         elif now - self._staffed_at > (patience := patience or _NO_WORKERS_SECONDS):
-            raise _lost(f"The Dask cluster has had no workers for {patience:g} s")
+            raise lost(f"The Dask cluster has had no workers for {patience:g} s")
+
+    def _workers_are_queued(self) -> bool:
+        """Whether the user's cluster has asked a batch system for workers, which may take hours."""
+        return not self._is_local and bool(getattr(self._client.cluster, "requested", None))
 
     def _send(self) -> None:
         if self._suspects:
@@ -129,28 +128,25 @@ class _Sweep:
                 self._submit(np.array([self._suspects.popleft()]), None, on_trial=True)
             return
         # Even with no workers, since waiting tasks make an adaptive cluster start some.
-        slots = 2 * max(1, sum(self._threads.values()))
+        threads = max(1, sum(self._threads.values()))
         load = Counter(sent.worker for sent in self._flying.values())
-        while len(self._unsent) and len(self._flying) < slots:
-            # Batches shrink towards the end, so that all workers finish together.
-            count = max(1, min(self._size, len(self._unsent) // slots))
-            # Cells that differ from their initial level on share work, so they stay together.
-            if self._family <= count < len(self._unsent):
-                count -= int(self._unsent[count] % self._family)
-            # Left to itself, Dask would pile the batches on the worker that already has the period.
-            worker = min(self._threads, key=lambda name: load[name] / self._threads[name], default=None)
+        while len(self._unsent) and len(self._flying) < self._pace.batches_under_way(threads, self._is_local):
+            count = self._pace.batch_size(self._cells - self.finished, threads)
+            # Left to itself, Dask would pile a few batches on the worker that already has the period.
+            free = [name for name, own in self._threads.items() if load[name] < 2 * own]
+            worker = min(free, key=lambda name: load[name] / self._threads[name], default=None)
             load[worker] += 1
             self._submit(self._unsent[:count], worker, on_trial=False)
             self._unsent = self._unsent[count:]
 
     def _submit(self, numbers: Integers, worker: str | None, on_trial: bool) -> None:
         if self._client.status != "running":
-            raise _lost("The Dask scheduler was lost")
+            raise lost("The Dask scheduler was lost")
         if self._shared is None or self._shared.status == "error":
             # A task, not scattered data: the scheduler can make it again after losing every worker that had it.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
                 self._shared = self._client.submit(bytes, pickle.dumps(self._period), key=f"period-{uuid.uuid4().hex}")
-        cells, key = pickle.dumps(cells_at(self._axes, numbers)), f"cells-{uuid.uuid4().hex}"
+        cells, key = pickle.dumps(cells_at(self._axes, numbers)), (self._key, next(self._serial))
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         future = self._client.submit(self._solve, self._shared, cells, key=key, **place)
         self._flying[future] = _Sent(numbers, worker, on_trial)
@@ -161,10 +157,11 @@ class _Sweep:
         try:
             if future.status in ("pending", "lost"):  # its worker died with the result, and it is being solved again
                 raise TimeoutError
-            answer = future.result(timeout=30 * _POLL_SECONDS)
+            answer = future.result(timeout=answer_seconds())
         except TimeoutError:
             self._flying[future] = sent
             future.add_done_callback(self._ready.put)
+            self._count_workers()  # or a frozen scheduler would be waited for once for each batch
             return
         except KilledWorker as error:
             if not (sent.on_trial and error.task == future.key):
@@ -173,16 +170,11 @@ class _Sweep:
             answer = tabulate([_KILLED], self._period.days), np.inf
         except Exception as error:
             if future.status == "cancelled" and self._client.status != "running":
-                raise _lost("The Dask scheduler was lost") from None
-            raise _lost(f"The Dask cluster dropped a batch ({type(error).__name__}: {error})") from None
+                raise lost("The Dask scheduler was lost") from None
+            raise lost(f"The Dask cluster dropped a batch ({type(error).__name__}: {error})") from None
         if isinstance(answer, str):
             raise InputError(f"A Dask worker {answer}")
         values, seconds = answer
         self._landed.append((sent.numbers, values))
         self.finished += len(sent.numbers)
-        aim = max(_BATCH_SECONDS, sum(self._threads.values()) / _BATCHES_PER_SECOND)
-        self._size = max(1, min(4 * self._size, _LARGEST_BATCH, int(aim * len(sent.numbers) / seconds)))
-
-
-def _lost(what: str) -> ConnectionError:
-    return ConnectionError(f"{what}. The finished cells are kept: run again to go on.")
+        self._pace.record(len(sent.numbers), seconds)

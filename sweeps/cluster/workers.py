@@ -1,14 +1,20 @@
-"""Calling our code on workers that may lack it, or have another version of it."""
+"""Calling on a cluster that may not answer, whose workers may lack our code or have another version of it."""
 
 import platform
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
+import dask
+from dask.utils import parse_timedelta
 from distributed import Client
 
 import cses
 from cses.errors import InputError
 from cses.solving.solver import NUMERICS_VERSION
+
+_IMPORT_SECONDS = 90  # a worker's first import of numba, from a busy network disk
 
 
 def guarded(function: str | None) -> Callable[..., Any]:
@@ -26,7 +32,7 @@ def guarded(function: str | None) -> Callable[..., Any]:
             theirs = f"cses {version} (numerics version {numerics})"
             if theirs != ours:
                 return f"has {theirs}. Install {ours} on every worker."
-            batch = import_module("sweeps.grid.batch")
+            batch = import_module("cses")._import_above("sweeps.grid.batch")
         except (ImportError, AttributeError) as error:
             return f"cannot import cses ({error}). Install {ours} on every worker."
         return function and getattr(batch, function)(*arguments)
@@ -36,11 +42,57 @@ def guarded(function: str | None) -> Callable[..., Any]:
 
 def check_workers(client: Client) -> None:
     """Refuse the workers that are there now unless they can give our results. Each batch checks later ones."""
+    worker_threads(client)
     ours = platform.python_version_tuple()[:2]
     # First, because another Python cannot run the bytecode that `guarded` sends.
-    for address, theirs in client.run(platform.python_version_tuple, on_error="ignore").items():
+    for address, theirs in _ask_workers(client, platform.python_version_tuple).items():
         if tuple(theirs[:2]) != ours:
             raise InputError(f"The Dask worker {address} has Python {'.'.join(theirs)}, and needs {'.'.join(ours)}.")
-    for address, fault in client.run(guarded(None), on_error="ignore").items():
+    for address, fault in _ask_workers(client, guarded(None)).items():
         if fault:
             raise InputError(f"The Dask worker {address} {fault}")
+
+
+def worker_threads(client: Client) -> dict[str, int]:
+    """Each worker's threads, by its address. Raises `ConnectionError` if the scheduler is gone or frozen."""
+    if client.status != "running":
+        raise lost("The Dask scheduler was lost")
+    try:
+        threads: dict[str, int] = _within(answer_seconds(), client.nthreads)
+    except TimeoutError:
+        raise lost(f"The Dask scheduler has not answered for {answer_seconds():g} s") from None
+    except (OSError, RuntimeError):
+        raise lost("The Dask scheduler was lost") from None
+    return threads
+
+
+def answer_seconds() -> float:
+    """How long a scheduler may take to answer."""
+    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+
+
+def lost(what: str) -> ConnectionError:
+    """The error for a cluster that has failed."""
+    return ConnectionError(f"{what}. The finished cells are kept: run again to go on.")
+
+
+def _ask_workers(client: Client, function: Callable[[], Any]) -> Any:
+    seconds = answer_seconds() + _IMPORT_SECONDS
+    try:
+        return _within(seconds, lambda: client.run(function, on_error="ignore"))
+    except TimeoutError:
+        raise lost(f"The Dask cluster has not answered for {seconds:g} s") from None
+
+
+def _within(seconds: float, request: Callable[[], Any]) -> Any:
+    """Dask's requests have no time limit, so one is made in a thread that can be abandoned."""
+    answer: Future[Any] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(request())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    return answer.result(seconds)

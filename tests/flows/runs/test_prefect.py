@@ -68,7 +68,7 @@ def test_a_sweep_finishes_though_its_server_dies(start, wide_study, tmp_path, fa
     line = ["run", wide_study, "--out", "out", "--workers", 1]
     driver = start(*CSES, *line, **faulty, CELL_SECONDS=0.1, PREFECT_CLIENT_MAX_RETRIES=0)
     driver.until(lambda: cells_done(tmp_path / "out"))
-    next(process for process in driver.family if "flows.orchestration.companion" in process.cmdline()).kill()
+    next(process for process in driver.family if "record" in process.cmdline()).kill()
     driver.until(lambda: "Results are in" in driver.output)  # Prefect then delays the exit to retry its events
     assert "Prefect could not record the end of this run" in driver.output
     assert "Traceback" not in driver.output
@@ -219,10 +219,11 @@ def test_a_notebook_run_is_named_logged_retried_and_has_its_table(api, script, s
 
 def test_refusals_and_failed_cells_fail_the_flow_run_without_retries(api, script, study_file):
     driver = script("""
-        import cses, flows, pytest, sweeps.batch
+        import cses, flows, pytest
+        from sweeps.grid import batch
 
-        evaluate = sweeps.batch.evaluate
-        sweeps.batch.evaluate = lambda period, cells: evaluate(period, [1 / (c.capacity - 20) and c for c in cells])
+        evaluate = batch.evaluate
+        batch.evaluate = lambda period, cells: evaluate(period, [1 / (c.capacity - 20) and c for c in cells])
         with pytest.raises(flows.CellsFailed):
             flows.run("study.toml", "out", prefect=True)
         with pytest.raises(cses.InputError):

@@ -177,7 +177,7 @@ def _parse_numeric(cells: pa.Array) -> Stamps:
     cells = pc.replace_substring(cells, ",", ".")
     readable = mask(pc.match_substring_regex(cells, r"^\d+(\.\d*)?([eE]\+?\d+)?$"))
     numbers = np.full(len(cells), np.nan)
-    numbers[readable] = pc.cast(cells.filter(readable), pa.float64()).to_numpy()
+    numbers[readable] = pc.cast(cells.filter(pa.array(readable)), pa.float64()).to_numpy()
     wall, offset = _numeric_seconds(numbers)
     return Stamps(wall, offset, np.zeros(len(cells), bool), np.full(len(cells), np.nan))
 

@@ -72,7 +72,7 @@ def parse_numbers(cells: pa.Array, stated_mark: str | None, context: Callable[[]
         plain = pc.replace_substring(cells, ",", "")
     readable = valid[mark] | scientific
     values = np.full(len(cells), np.nan)
-    values[readable] = pc.cast(plain.filter(readable), pa.float64()).to_numpy()
+    values[readable] = pc.cast(plain.filter(pa.array(readable)), pa.float64()).to_numpy()
     values[np.isinf(values)] = np.nan
     return Numbers(values[rows], (np.isnan(values) & ~missing)[rows], unit)
 
@@ -92,7 +92,7 @@ def _undress_all(cells: pa.Array) -> tuple[pa.Array, NDArray[np.bool_], str]:
     dressed = ~mask(pc.match_substring_regex(cells, _BARE))
     if not dressed.any():
         return cells, missing, ""
-    texts, rows = distinct(cells.filter(dressed))
+    texts, rows = distinct(cells.filter(pa.array(dressed)))
     undressed = [_undress(text) for text in texts]
     units = sorted({unit for _, unit in undressed if unit})
     if len({unit.casefold() for unit in units}) > 1:

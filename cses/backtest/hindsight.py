@@ -6,7 +6,8 @@ from cses.arrays import Floats, Integers
 from cses.backtest.period import Period
 from cses.kernels.arrays import ARBITRAGE, Path, Stages, Terms
 from cses.kernels.hindsight import best_values
-from cses.solving.solver import may_force_discharge, refined
+from cses.solving.resolution import refined
+from cses.solving.solver import may_force_discharge
 
 
 def hindsight(period: Period, terms: Terms, periodicity: float) -> float:
@@ -14,7 +15,7 @@ def hindsight(period: Period, terms: Terms, periodicity: float) -> float:
     # A price taker is paid at ex-post prices too, so its best is that of the arbitrage objective.
     terms, floors = terms._replace(objective=max(terms.objective, ARBITRAGE)), np.zeros(len(period.price))
     if period.rules.end != "carry":
-        windows = period.windows(periodicity)
+        windows = period.end_windows(periodicity)
         if terms.ends_equal:
             return float(_each_window(period.path, terms, windows).sum())
         floors[windows[:, 0] + windows[:, 1] - 1] = terms.final_soc * terms.capacity

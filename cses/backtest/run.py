@@ -11,8 +11,10 @@ from cses.backtest.cell import Cell
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
 from cses.backtest.trading import WAYS
+from cses.backtest.trading.record import Record
 from cses.kernels.arrays import WITH_BREAKDOWN
-from cses.solving.solver import Solver, Workspace, may_force_discharge, refined
+from cses.solving.resolution import for_sweep, refined
+from cses.solving.solver import Solver, Workspace, may_force_discharge
 
 _WORKSPACE_BYTES = 2**23  # kept at one time, unless one window needs more
 
@@ -24,11 +26,16 @@ class Run:
     cell: Cell
     period: Period  # under the cell's own rules
     solver: Solver
-    held: Floats  # (2, stages) MWh before and after each stage
+    record: Record
     level: float  # MWh, now
     planned: Floats = field(default_factory=lambda: np.zeros(3))
     seconds: float = 0.0
     exact: bool = True
+
+    @property
+    def held(self) -> Floats:
+        """(2, stages) MWh before and after each stage."""
+        return self.record.held
 
     def advance(self, group: Group, windows: Integers, start: int, kept: Workspace) -> None:
         """Solve some of the group's windows, from stage `start` on, and play their policies on what happened."""
@@ -38,7 +45,7 @@ class Run:
         if solver.method == "analytical":
             self.exact &= not may_force_discharge(group.stages, solver.terms, windows).any()
         way = WAYS[self.period.rules.trading]
-        held = way.trade(self.period, solver, group, windows, start, kept.curves, self.level)
+        held = way.trade(self.period, solver, group, windows, start, kept.curves, self.level, self.record)
         self.held[:, start : start + held.shape[1]], self.level = held, float(held[1, -1])
 
 
@@ -58,13 +65,14 @@ def play_windows(period: Period, cells: Sequence[Cell], windows: Integers) -> li
     """Run cells of one periodicity through consecutive windows, from their initial levels."""
     way, runs = WAYS[period.rules.trading], []
     first = next(way.groups(period, period.windows(cells[0].periodicity)[:1]))
-    families: dict[tuple[Cell, int], list[Run]] = {}  # that differ in initial level alone
+    families: dict[tuple[Cell, int, bool], list[Run]] = {}  # that differ in initial level alone
     for cell in cells:
         solver = choose_solver(period, cell, first)
         solver.backward(first.windows[:0])  # so that compiling does not count as solving
         level = solver.terms.initial_soc * solver.terms.capacity
-        runs.append(Run(cell, period, solver, np.full((2, len(period.price)), np.nan), level))
-        families.setdefault((cell._replace(initial_soc=0.0), solver.n_soc), []).append(runs[-1])
+        record = Record(np.full((2, len(period.price)), np.nan), np.zeros(len(period.price)))
+        runs.append(Run(cell, period, solver, record, level))
+        families.setdefault((cell._replace(initial_soc=0.0), solver.n_soc, solver.short_moves), []).append(runs[-1])
     for group in way.groups(period, windows):
         for family in families.values():
             _advance_family(group, family)
@@ -73,7 +81,7 @@ def play_windows(period: Period, cells: Sequence[Cell], windows: Integers) -> li
 
 def _advance_family(group: Group, family: list[Run]) -> None:
     solver, valued = family[0].solver, group.windows[:, 1]
-    count = max(1, _WORKSPACE_BYTES // (solver.stage_bytes * int(valued.max())))
+    count = max(1, _WORKSPACE_BYTES // (solver.stage_bytes * group.seen.state.shape[1] * int(valued.max())))
     for first in range(0, len(valued), count):
         windows = group.windows[first : first + count]
         kept = replace(solver, stages=group.stages).workspace(windows, group.seen, shared=True)
@@ -86,4 +94,6 @@ def choose_solver(period: Period, cell: Cell, first_group: Group) -> Solver:
     terms, stages = period.rules.terms(cell), first_group.stages
     if period.rules.n_soc is not None:
         return Solver(stages, terms, cell.method, period.rules.n_soc)
-    return refined(stages, terms, cell.method, first_group.windows[:1], thorough=False)
+    if period.rules.numerics == 1:
+        return refined(stages, terms, cell.method, first_group.windows[:1], thorough=False)
+    return for_sweep(stages, terms, cell.method, first_group.windows[:1])

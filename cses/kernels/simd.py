@@ -1,14 +1,16 @@
-"""Eight floats at a time, for numba.
+"""Eight doubles or sixteen singles at a time, for numba.
 
 LLVM does not vectorise a loop that looks values up in a table. These types let a kernel spell the
 vector code out. Each operation is one instruction on AVX-512, and a few on other processors.
+An operation takes its width from its vector operands, and `load` from its array's type.
 
-`load`, `pick` and `store` touch eight floats from an index on, and check no bounds. That is safe because
-every row that they touch is allocated with room to spare: `curve.row_length` leaves more than two vectors
-after the last knot, the outcome tables are a vector wide, and the standard method pads its rows by a block
-and by the longest move. Indices come from the feasible span, which lies inside the grid. The spare floats
-reach no result: their lanes are masked, or stored only to other spare floats. With NUMBA_BOUNDSCHECK=1
-the first and last float of each access are checked, and a test runs the kernels that way.
+`load`, `pick` and `store` touch one vector from an index on, and check no bounds. That is safe because
+every row that they touch has room to spare: `curve.row_length` leaves more than two vectors after the
+last knot, the rows of short_moves.py have one on each side, the outcome tables are a vector wide, and
+the standard method pads its rows by a block and by the longest move. Indices come from the feasible
+span, which lies inside the grid. The spare floats reach no result: their lanes are masked, or stored
+only to other spare floats. With NUMBA_BOUNDSCHECK=1 the first and last float of each access are
+checked, and a test runs the kernels that way.
 """
 
 import operator
@@ -23,8 +25,8 @@ from numba.extending import models, overload, register_model
 
 from cses.kernels.jit import helper
 
-LANES = 8
-_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+LANES = 8  # of float64
+SINGLE_LANES = 16  # of float32
 _INT32 = ir.IntType(32)
 _FLAGS = ("nnan", "nsz", "contract")
 
@@ -33,20 +35,25 @@ Emit = Callable[..., Any]
 
 
 class _LaneType(types.Type):
-    def __init__(self, name: str, element: str) -> None:
-        self.element = element
-        super().__init__(name)
+    def __init__(self, number: Any, is_mask: bool) -> None:
+        self.number, self.is_mask = number, is_mask
+        self.lanes = LANES if number == types.float64 else SINGLE_LANES
+        self.floats = ir.VectorType(ir.DoubleType() if number == types.float64 else ir.FloatType(), self.lanes)
+        super().__init__(f"cses_{'mask' if is_mask else 'vector'}_{number}")
 
 
 @register_model(_LaneType)
 class _LaneModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lane_type: _LaneType) -> None:
-        is_mask = lane_type.element == "bool"
-        super().__init__(manager, lane_type, ir.VectorType(ir.IntType(1), LANES) if is_mask else _FLOATS)
+    def __init__(self, manager: Any, kind: _LaneType) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(1), kind.lanes) if kind.is_mask else kind.floats)
 
 
-_VECTOR = _LaneType("cses_vector", "float")
-_MASK = _LaneType("cses_mask", "bool")
+_VECTOR, _MASK, _SINGLES = (
+    _LaneType(types.float64, False),
+    _LaneType(types.float64, True),
+    _LaneType(types.float32, False),
+)
+_FLOATS = _VECTOR.floats
 
 
 def _intrinsic(definition: Emit) -> Emit:
@@ -54,19 +61,22 @@ def _intrinsic(definition: Emit) -> Emit:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), lanes))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
 
 
 def _lanewise(result: Any, operands: tuple[Any, ...], emit: Emit) -> Any:
     """Type an intrinsic whose scalar operands are spread over all lanes before `emit` sees them."""
+    vector = next((kind for kind in (*operands, result) if isinstance(kind, _LaneType)), _VECTOR)
+    if isinstance(result, _LaneType):
+        result = _LaneType(vector.number, result.is_mask)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         spread = []
         for value, kind in zip(values, signature.args, strict=True):
             if not isinstance(kind, _LaneType):
-                number = context.cast(builder, value, kind, types.float64)
-                one = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, _INT32(0))
-                value = _shuffle(builder, one, one, [0] * LANES)
+                number = context.cast(builder, value, kind, vector.number)
+                one = builder.insert_element(ir.Constant(vector.floats, ir.Undefined), number, _INT32(0))
+                value = _shuffle(builder, one, one, [0] * vector.lanes)
             spread.append(value)
         return emit(builder, *spread)
 
@@ -89,7 +99,7 @@ def _overload(operation: Emit, result: Any, emit: Emit) -> None:
 
     @overload(operation, jit_options={"forceinline": True})
     def choose(left: Any, right: Any) -> Any:
-        return implement if _VECTOR in (left, right) else None
+        return implement if isinstance(left, _LaneType) or isinstance(right, _LaneType) else None
 
 
 def _least(builder: Any, left: Any, right: Any) -> Any:
@@ -115,6 +125,12 @@ maximum = _binary(_VECTOR, lambda builder, a, b: builder.select(builder.fcmp_ord
 def spread(context: Any, number: Any) -> Any:
     """The number in every lane."""
     return _lanewise(_VECTOR, (number,), lambda builder, vector: vector)
+
+
+@_intrinsic
+def spread_singles(context: Any, number: Any) -> Any:
+    """The number in sixteen lanes."""
+    return _lanewise(_SINGLES, (number,), lambda builder, vector: vector)
 
 
 @_intrinsic
@@ -173,27 +189,29 @@ def running_minimum(context: Any, vector: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
+    vector = _LaneType(array_type.dtype, False)
     array = context.make_array(array_type)(context, builder, values[0])
     index = [
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
     if config.BOUNDSCHECK:
-        for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(LANES - 1))]):
+        for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(vector.lanes - 1))]):
             for axis, (position, size) in enumerate(zip(end, cgutils.unpack_tuple(builder, array.shape), strict=True)):
                 cgutils.do_boundscheck(context, builder, position, size, axis)
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+    return builder.bitcast(pointer, vector.floats.as_pointer())
 
 
 @_intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """Eight floats along the last axis of a contiguous array, from the index tuple on."""
+    """A vector along the last axis of a contiguous array, from the index tuple on."""
+    vector = _LaneType(array.dtype, False)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), typ=_FLOATS, align=8)
+        return builder.load(_address(context, builder, signature, values), typ=vector.floats, align=4)
 
-    return _VECTOR(array, index), generate
+    return vector(array, index), generate
 
 
 @_intrinsic
@@ -228,7 +246,7 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     """The reverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
     return types.none(array, index, vector), generate

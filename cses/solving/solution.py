@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from cses.errors import AccuracyWarning
 from cses.kernels.arrays import WITH_BREAKDOWN, WITH_SHADOW_PRICES
 from cses.model.problem import Problem
-from cses.solving.solver import Expected, Method, Solver, may_force_discharge, refined
+from cses.solving.resolution import refined
+from cses.solving.solver import Expected, Method, Solver, may_force_discharge
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,7 +1,7 @@
-"""Running either method's kernels on a set of windows, at a resolution that is fine enough."""
+"""Running either method's kernels on a set of windows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal, NamedTuple, get_args
 
@@ -25,11 +25,6 @@ METHODS: tuple[str, ...] = get_args(Method)
 
 # Raised whenever a change to the forecasts or the solvers changes a study's numbers.
 NUMERICS_VERSION = 2
-
-_FIRST_N = 28  # four full vectors of levels, with the quarter levels on the grid
-_AGREEMENT = 5e-4
-_MOST_DOUBLINGS = 9
-_CHEAP = 300_000  # levels × outcomes × stages that take about a millisecond
 
 
 class Expected(NamedTuple):
@@ -63,6 +58,7 @@ class Solver:
     method: str
     n_soc: int
     converged: bool = True  # false if refinement gave up
+    short_moves: bool = False  # whether the analytical method takes its kernel for moves of a few cells
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
@@ -83,7 +79,11 @@ class Solver:
         """Room for the value curves. If `shared`, it may pass between solvers that differ in their end level alone."""
         shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self._row_length)
         checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
-        count = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self.method == "analytical" else 0
+        count = (
+            int((-(-windows[:, 1] // SPACING)).sum())
+            if shared and self.method == "analytical" and not self.short_moves
+            else 0
+        )
         return Workspace(views, np.empty(shape), no_snapshots(count, self.stages.price.shape[1], shape[-1]))
 
     def backward(self, windows: Integers, detail: int = VALUE_ONLY, keep: Workspace = _NOTHING) -> Floats:
@@ -91,7 +91,7 @@ class Solver:
         problem = (self.stages, windows, self.terms, int(self.n_soc), detail)
         if self.method == "standard":
             return standard.backward(*problem, keep.views, keep.curves)
-        return analytical.backward(*problem, *keep)
+        return analytical.backward(*problem, self.short_moves, *keep)
 
     def dispatch(
         self,
@@ -118,45 +118,6 @@ class Solver:
             return Expected(value, value - term, welfare, value / self.terms.capacity)
         arbitrage = value - welfare if self.terms.objective == WELFARE else value
         return Expected(value, arbitrage, welfare, (value - term) / self.terms.capacity)
-
-
-def refined(stages: Stages, terms: Terms, method: str, windows: Integers, *, thorough: bool) -> Solver:
-    """About double N until that leaves the windows' value nearly unchanged.
-
-    One short problem can agree by chance, so `thorough` starts finer and asks for two agreements in a row.
-    """
-    n_soc = _first_resolution(stages, terms, method, windows)
-    if thorough:
-        n_soc = max(n_soc, _FIRST_N * min(16, _CHEAP // (stages.price.size * stages.output.shape[1] * _FIRST_N)))
-    solver = Solver(stages, terms, method, n_soc)
-    value, agreed = solver.backward(windows)[:, 0].sum(), 0
-    # Without a floor, a value of zero would have to agree in its rounding errors.
-    floor = 1e-9 * terms.capacity * float(np.abs(stages.price[windows[0, 0]]).max())
-    for _ in range(_MOST_DOUBLINGS):
-        # Nested grids would miss a kink by the same distance, and so agree on a wrong value.
-        coarser, before, solver = solver, value, replace(solver, n_soc=2 * solver.n_soc - 4)
-        value = solver.backward(windows)[:, 0].sum()
-        agreed = agreed + 1 if abs(value - before) <= _AGREEMENT * abs(value) + floor else 0
-        if agreed > thorough:
-            settled = not thorough and method == "analytical" and abs(value - before) < _AGREEMENT / 2 * abs(value)
-            return coarser if settled else solver
-    return replace(solver, converged=agreed > 0)
-
-
-def _first_resolution(stages: Stages, terms: Terms, method: str, windows: Integers) -> int:
-    """An N at which a typical move spans a cell."""
-    move = min((move for move in terms.largest_moves if move > 0), default=terms.capacity)
-    if method == "standard" and terms.objective != PRICE_TAKER:
-        # Enumeration cannot trade less than a cell, so it must also see how price impact limits a trade.
-        rows = slice(windows[0, 0], windows[0, 0] + windows[0, 2])
-        weights = stages.price_weight[rows] * stages.state_weight[rows, :, None]
-        spread = np.average(
-            np.abs(stages.price[rows] - np.average(stages.price[rows], weights=weights)), weights=weights
-        )
-        impact = np.average(stages.impact[rows], weights=weights)
-        if spread > 1e-9 and impact > 0:
-            move = min(move, max(spread * terms.stage_hours / (2 * impact), terms.capacity / 2000))
-    return _FIRST_N * math.ceil(terms.capacity / move / _FIRST_N)
 
 
 def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDArray[np.bool_]:

@@ -20,6 +20,7 @@ from cses.kernels.analytical.sharing import (
     snapshots_in,
     take_snapshot,
 )
+from cses.kernels.analytical.short_moves import lookahead_stride, step_back_many
 from cses.kernels.analytical.threshold import SHAPE_ROWS, Stage, step_back
 from cses.kernels.arrays import VALUE_ONLY, Stages, Terms, Views
 from cses.kernels.jit import helper, kernel
@@ -67,6 +68,15 @@ def _add_mean(knots: Floats, weights: Floats, span: Span, level: float, sign: fl
             totals[i] += sign * weights[state] * found[i]
 
 
+@helper
+def _next_stretch(stage: int, valued: int, horizon: int, stride: int) -> tuple[int, int]:
+    """The first stage and the stride of the short moves that end at `stage`. Most of the lookahead has long stages."""
+    near = valued + (horizon - valued) // 12
+    if stage + 1 - near >= stride:
+        return near + (stage + 1 - near) % stride, stride
+    return valued if stage >= valued else 0, 1
+
+
 @kernel
 def backward(
     stages: Stages,
@@ -74,6 +84,7 @@ def backward(
     terms: Terms,
     n_soc: int,
     detail: int,
+    short_moves: bool,
     views: Views,
     curves: Floats,
     snapshots: Snapshots,
@@ -84,6 +95,7 @@ def backward(
     it is valued, its totals are those at its start less those expected at its end, level for level.
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
     `snapshots` is empty, or holds with `curves` what a solve with another end level left: see sharing.py.
+    With `short_moves`, the stages that the end level does not bound are left to short_moves.py.
     """
     grid = make_grid(terms, n_soc)
     states, width = stages.price.shape[1], per_state(stages, terms)
@@ -104,6 +116,13 @@ def backward(
                 _expect(stages.transitions, stages.transition_at[begin + stage], now, there, ahead)
             if stage == valued - 1 and valued < horizon:
                 _add_mean(ahead, stages.state_weight[begin + stage], there, start, -1.0, totals[w])
+            if short_moves and there.low == grid.empty and there.high == grid.full:
+                first, stride = _next_stretch(stage, valued, horizon, lookahead_stride(terms, grid))
+                keep = curves[kept : kept + (stage + 1 if stage < valued else 0)]
+                stretch = (stages, begin + first, begin + stage, terms, grid, 1 if detail == VALUE_ONLY else 3, stride)
+                step_back_many(*stretch, ahead, now, outcomes, views, keep)
+                stage = first - 1
+                continue
             is_due = len(snapshots.usable) > 0 and stage < valued and stage % SPACING == 0
             if is_due and take_snapshot(snapshots, taken + stage // SPACING, ahead, grid, there, step):
                 restore(snapshots, taken, ahead, there)

@@ -22,7 +22,7 @@ def _crossing_level(
         j += count(load(curve, (view, MARGINAL, knot)) > marginal_at(line, lane_numbers() + (knot - level)))
     j = min(j, top)
     share = first(meet(fit(curve, view, j, span, False), line, spread(j - level), True))
-    return min(max(j + share, low), high)
+    return min(max(j + min(max(share, 0.0), 1.0), low), high)
 
 
 @helper

@@ -23,11 +23,18 @@ def per_state(stages: Stages, terms: Terms) -> int:
 
 
 @helper
+def mean_output(stages: Stages, t: int) -> float:
+    """Stage t's expected renewable output, in MW."""
+    mean = 0.0
+    for r in range(stages.output.shape[1]):
+        mean += stages.output[t, r] * stages.output_weight[t, r]
+    return mean
+
+
+@helper
 def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floats) -> None:
     """Fill the table (K, outcomes, COLUMNS) for stage t."""
-    mean_output, max_load, welfare = 0.0, stages.max_load[t], terms.objective == WELFARE
-    for r in range(stages.output.shape[1]):
-        mean_output += stages.output[t, r] * stages.output_weight[t, r]
+    mean, max_load, welfare = mean_output(stages, t), stages.max_load[t], terms.objective == WELFARE
     for state in range(stages.price.shape[1]):
         o = 0
         for s in range(stages.price.shape[2]):
@@ -38,9 +45,7 @@ def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floa
             )
             for r in range(stages.output.shape[1] if welfare else 1):
                 row = table[state, o]
-                outcome = describe(
-                    terms, cell, price, impact, stages.output[t, r] if welfare else mean_output, max_load
-                )
+                outcome = describe(terms, cell, price, impact, stages.output[t, r] if welfare else mean, max_load)
                 row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = outcome
                 row[WEIGHT] = weight * stages.output_weight[t, r] if welfare else weight
                 o += 1

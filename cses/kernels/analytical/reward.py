@@ -104,7 +104,7 @@ def marginal_at(line: MarginalReward, rise: Lanes) -> Lanes:
 
 @helper
 def meet(cells: Segments, line: MarginalReward, rise: Lanes, ramps: bool) -> Lanes:
-    """The share of each cell, whose left knot is `rise` above the level, at which g meets the line."""
+    """How far past a knot that is `rise` cells above the level g meets the line, in cells and not yet bounded."""
     share = crossing(cells, line.first + line.curvature * rise, line.curvature, ramps)
     if line.kinked:
         edge = line.floor + line.steep * rise
@@ -113,7 +113,7 @@ def meet(cells: Segments, line: MarginalReward, rise: Lanes, ramps: bool) -> Lan
             crossing(cells, edge + line.span, line.steep, ramps),
             crossing(cells, edge, line.steep, ramps),
         )
-    return clip(share, 0.0, 1.0)
+    return share
 
 
 @helper

@@ -201,7 +201,7 @@ def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
             cells, (line, energy) = _shape(stage, state, start, lane, ramps), _side(stage, outcome, keep, kinked)
             low = where(keep < outcome.sell_threshold, block.lowest, block.stay)
             high = where(keep > outcome.buy, block.highest, block.stay)
-            target = clip(cell + meet(cells, line, cell - block.level, ramps), low, high)
+            target = clip(cell + clip(meet(cells, line, cell - block.level, ramps), 0.0, 1.0), low, high)
             share, rise = target - cell, target - block.level
             future, future_slope = evaluate(cells, share, ramps)
             sold, relief = rise * energy * -1.0, spread(0.0)

@@ -14,8 +14,8 @@ from tests.convex import optimal_value
 from tests.markets import CELL, market, period_of
 
 ALL_ROLES = ("price", "day_ahead", "renewable")
-ends = pytest.index.parametrize("end", ["at_least", "equal", "carry"])
-objectives = pytest.index.parametrize("objective", ["price_taker", "arbitrage", "welfare"])
+ends = pytest.mark.parametrize("end", ["at_least", "equal", "carry"])
+objectives = pytest.mark.parametrize("objective", ["price_taker", "arbitrage", "welfare"])
 
 
 def levels(table, cell, roles, **blocks):
@@ -45,10 +45,10 @@ def foresight(table):
     return lambda past, times: cses.Quantiles([0.5], table.price[times].to_numpy()[:, None])
 
 
-@pytest.index.parametrize("model", ["markov", "arima"])
-@pytest.index.parametrize("roles", [("price",), ALL_ROLES])
-@pytest.index.parametrize(("end", "periodicity"), [("carry", 24.0), ("carry", 7.0), ("at_least", 36.0)])
-@pytest.index.parametrize("stage", [0, 24, 59])
+@pytest.mark.parametrize("model", ["markov", "arima"])
+@pytest.mark.parametrize("roles", [("price",), ALL_ROLES])
+@pytest.mark.parametrize(("end", "periodicity"), [("carry", 24.0), ("carry", 7.0), ("at_least", 36.0)])
+@pytest.mark.parametrize("stage", [0, 24, 59])
 def test_changing_later_data_changes_no_earlier_action(model, roles, end, periodicity, stage):
     table, cell = market(zone="America/Phoenix"), CELL._replace(periodicity=periodicity, objective="welfare")
     blocks = {"forecast": {"model": model}, "battery": {"end": end}, "market": {"slope": "paper"}}
@@ -88,8 +88,8 @@ def test_hindsight_uses_a_forced_discharge_as_a_policy_may():
     assert figures.hindsight_value == pytest.approx(100 - 8.1, rel=2e-3)
 
 
-@pytest.index.parametrize("end", ["at_least", "carry"])
-@pytest.index.parametrize("method", ["analytical", "standard"])
+@pytest.mark.parametrize("end", ["at_least", "carry"])
+@pytest.mark.parametrize("method", ["analytical", "standard"])
 def test_a_perfect_forecast_plans_and_earns_what_hindsight_does(end, method):
     table = market()
     table.loc[table.index.hour == 23, "price"] = 90.0  # so that no surplus is worth keeping for the next window
@@ -119,7 +119,7 @@ def test_realised_figures_follow_from_the_levels(objective):
 
 
 @ends
-@pytest.index.parametrize("method", ["analytical", "standard"])
+@pytest.mark.parametrize("method", ["analytical", "standard"])
 def test_energy_balances_over_the_period(end, method, monkeypatch):
     monkeypatch.setattr("cses.backtest.run._WORKSPACE_BYTES", 1)  # each window is handed its level by the last
     table = market()
@@ -144,7 +144,7 @@ def test_a_store_is_paid_to_fill_only_once():
     assert figures.hindsight_value == pytest.approx(50 / 0.9 / 7)
 
 
-@pytest.index.parametrize("end", ["at_least", "carry"])
+@pytest.mark.parametrize("end", ["at_least", "carry"])
 @objectives
 def test_the_capacity_marginal_lets_power_grow(end, objective):
     period = period_of(market(), ALL_ROLES, battery={"end": end}, solver={"n_soc": 200})
@@ -189,7 +189,7 @@ def test_a_window_that_is_not_whole_intervals_is_refused():
         rules.windows(1.5, 24)
 
 
-@pytest.index.parametrize("model", ["markov", "arima"])
+@pytest.mark.parametrize("model", ["markov", "arima"])
 @ends
 def test_sharing_between_initial_levels_changes_no_bit(model, end):
     blocks = {"forecast": {"model": model}, "battery": {"end": end}, "solver": {"n_soc": 20}, "market": {"slope": 0.1}}

@@ -23,6 +23,7 @@ class Layout:
     holds: Literal["load", "community_load", "renewable"] | None = None  # where the export has no prices
     zone: str | None = None  # of local days, and of times whose heading or text states no other
     clock: str | None = None  # as `zone`, but whatever the heading says
+    in_utc: str | None = None  # the time column that is in UTC without saying so
     stamps: Literal["start", "end", "end if under an hour", "within the hour"] | None = None  # None: by the heading
     period_minutes: int | None = None  # the length of a numbered period, where it never changes
     date_order: Literal["dmy", "mdy"] | None = None

@@ -55,7 +55,7 @@ def with_day_from_title(table: Table) -> Table:
     across = intervals_among(table.headings)
     if across is None or any(is_stamp(cell) for c in range(across.columns[0]) for cell in table.samples[c][:3]):
         return table
-    days = set(_DAY_ALONE.findall(table.title))
+    days = set(_DAY_ALONE.findall(re.sub(rf"(?i)(?:export|creat|generat|download|publi)\D*{DATE}", "", table.title)))
     if len(days) != 1:
         if any(re.fullmatch(DATE, cell) for sample in table.samples for cell in sample[:3]):
             return table

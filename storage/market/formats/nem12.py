@@ -11,7 +11,7 @@ from cses.errors import InputError
 from storage.market.table import Table, table_of
 from storage.market.wording import quoted
 
-IS_NEM12 = re.compile(r'(?m)^"?200"?([,;\t]).*\n\s*"?300"?\1"?\d{8}"?\1')
+IS_NEM12 = re.compile(r'(?m)^"?200"?([,;\t]).*\n\s*"?300"?\1 ?"?\d{8}"?\1')
 _FLOWS = {"E": "import", "B": "export"}
 _NULL = "N"  # the quality of readings that do not exist, and are written as zero
 

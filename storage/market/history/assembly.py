@@ -68,6 +68,9 @@ def load_history(
     `start` and `end` are the first and last valued day, in the price's zone. Without `end`, it is the
     last complete day that all series cover. Without `start`, it is `warm_up_days` after their first,
     or 14 days if that would leave under a week. `last_days` values so many days up to the end instead.
+
+    Returns:
+        The series on the price's time axis, in currency/MWh and MW, with notes and warnings for the user.
     """
     series = _read_all(sources)
     price = series["price"]

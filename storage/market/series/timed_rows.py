@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cses.errors import InputError
-from storage.market.formats.hours_across import one_row_an_interval
+from storage.market.formats.hours_across import intervals_among, one_row_an_interval
 from storage.market.layouts import Layout, columns_like
 from storage.market.source import PRICE_ROLES, Source
 from storage.market.table import Table, distinct, folded
@@ -48,7 +48,10 @@ def read_timed_rows(table: Table, source: Source, role: str, assumed_zone: str) 
     """Interpret a table. `assumed_zone` is for times whose zone nothing states."""
     notes: list[str] = []
     layout = table.layout
-    table = one_row_an_interval(select_rows(table, layout, source.where))
+    table = select_rows(table, layout, source.where)
+    if intervals_among(table.headings) and not source.where:
+        refuse_several_nodes(table, [])  # before thousands of them are spread out
+    table = one_row_an_interval(table)
     if not len(table):
         raise InputError("The rows hold no values.")
     times = read_times(table, layout, source)
@@ -201,6 +204,8 @@ def _unit(table: Table, layout: Layout, source: Source, role: str, column: int, 
     usual = [parse_unit(text) for like, text in layout.units.items() if re.fullmatch(like, table.keys[column])]
     # CAISO heads its prices "MW": the operator's kind of unit outranks a heading of another kind.
     stated = [unit for unit in stated if not (usual and usual[0].kind == "price" and unit.kind == "power")]
+    if usual and usual[0].kind != "price":
+        stated = [unit for unit in stated if unit.kind]  # PVGIS's "p" is not pence
     title = unit_in_title(table.title)
     fits_role = (title.kind in ("price", None)) == (role in PRICE_ROLES)
     return combine([*stated, *usual, *[title] * fits_role], layout.currency)

@@ -79,78 +79,92 @@ class Times:
 def read_times(table: Table, layout: Layout, source: Source) -> Times:
     """Find the time columns and read them."""
     dated = _dated_columns(table)
-    clocks = [c for c in range(len(table.headings)) if _mostly(table, c, is_clock)]
-    hours = [c for c in columns_like(_HOUR, table.keys) if c not in clocks and _mostly(table, c, is_hour)]
-    periods = [c for c in columns_like(_PERIOD, table.keys) if _mostly(table, c, _WHOLE.fullmatch)]
-    calendar = [c for name in ("year|jahr", "month|monat", "day|tag") for c in columns_like(name, table.keys)]
-    fractions = columns_like("minutes?|(delivery|opr)?interval", table.keys)
-    yearless = [c for c in range(len(table.headings)) if _mostly(table, c, typical_year.is_yearless)]
-
-    def parse(column: int) -> Stamps:
-        return parse_stamps(table.column(column), source.date_order, layout.date_order)
-
-    has_year = source.time_column is not None or bool(dated) or len(calendar) == 3
-    if source.time_column is not None or dated:
-        main = _main_column(table, layout, source, dated)
-        stamps = parse(main)
-    elif has_year:
-        main = calendar[2]
-        stamps = parse_stamps(pc.binary_join_element_wise(*(table.column(c) for c in calendar), "-"), "ymd", None)
-    elif len(calendar) == 2 and not columns_like("year|jahr", table.keys):
-        main, stamps = calendar[0], typical_year.dates_without_year(*(table.column(c) for c in calendar))
-    elif yearless:
-        main, stamps = yearless[0], typical_year.stamps_without_year(table.column(yearless[0]))
-    else:
+    times = _read_dates(table, layout, source, dated)
+    if times is None:
         return _by_place(table)
-    telling, marks, numbering, ends = main, _marks(table, main), None, []
-    if np.isnan(stamps.wall).all():
+    main = times.columns[0]
+    if np.isnan(times.stamps.wall).all():
         raise InputError(
             f"The column {quoted(table.headings[main])} holds no readable date, as in {quoted(table.cell(0, main))}."
         )
-    is_daily = np.nanmax(stamps.wall % DAY) == 0
-    numbers = _whole_numbers(table.column(periods[0])) if periods and is_daily else np.zeros(1)
-    # Beside the hour, a small number divides the hour and not the day.
-    if np.nanmax(numbers) > (12 if hours else 0) and (layout.period_minutes or not clocks):
-        lengths = period_lengths(stamps.wall, numbers, layout.period_minutes)
-        passed = (numbers + (np.nanmin(numbers) == 0)) * lengths
-        numbering = Numbering(stamps.wall, passed, may_be_clock=False)
-        stamps = replace(stamps, wall=stamps.wall + passed - lengths, length=lengths, offset=stamps.offset * np.nan)
-    elif is_daily and (clocks or hours):
-        telling = min(clocks or hours, key=lambda c: _marks(table, c) == "end")
-        days = stamps.wall
-        stamps, marks = _with_clock(table, stamps, telling, None if clocks else fractions)
-        ends = [parse_clocks(table.column(c)) for c in clocks if _marks(table, c) == "end" != marks][:1]
-        if not clocks and np.nanmin(passed := parse_clocks(table.column(telling)).wall) > 0:
-            numbering = Numbering(days, passed, may_be_clock=True)
-    else:
-        twins = [c for c in dated if _marks(table, c) == "end" != marks and _zone(table, c) == _zone(table, main)]
-        ends = [parse(c) for c in twins[:1]]
-    if ends:
-        stamps = replace(stamps, length=(ends[0].wall - stamps.wall) % DAY)
-    if (stamps.length > 0).any():
-        marks = "start"
-    elif (ends or stamps.has_24) and not marks:
-        marks = "end"
+    times = _with_time_of_day(table, layout, times)
+    stamps, labels = _with_labels(table, times.stamps)
+    twins = [c for c in dated if _marks(table, c) == "end" != times.marks and _zone(table, c) == _zone(table, main)]
+    if twins and np.isnan(stamps.length).all() and not times.numbering:
+        ends = parse_stamps(table.column(twins[0]), source.date_order, layout.date_order)
+        if np.nanmax(ends.wall % DAY, initial=0) > 0:
+            stamps = replace(stamps, length=(ends.wall - stamps.wall) % DAY)
     if layout.stamps == "within the hour":
         stamps = replace(stamps, wall=stamps.wall // HOUR * HOUR)
-    stamps, labels = _with_labels(table, stamps)
-    return Times(
-        stamps,
-        columns=[main, *dated, *clocks, *hours, *periods, *calendar, *fractions, *labels],
+    # A time that equals the stated end of its interval is that end.
+    at_end = stamps.has_24 or (stamps.length == 0).any()
+    marks = "start" if (stamps.length > 0).any() else times.marks or ("end" if at_end else None)
+    zones = (zone_in_remarks(table.remarks, table.headings[c]) or "" for c in dated)
+    return replace(
+        times,
+        stamps=stamps,
+        columns=[*times.columns, *labels],
         marks=marks or marks_in_remarks(table.remarks),
-        zone=_zone(table, telling) or _zone(table, main) or _zone_elsewhere(table, main),
-        local_zone=next(
-            (it for c in dated if "/" in (it := zone_in_remarks(table.remarks, table.headings[c]) or "")), None
-        ),
-        numbering=numbering,
-        yearless=not has_year,
+        zone=times.zone or _zone(table, main) or _zone_elsewhere(table, main),
+        local_zone=next((zone for zone in zones if "/" in zone), None),
     )
+
+
+def _read_dates(table: Table, layout: Layout, source: Source, dated: list[int]) -> Times | None:
+    """The dates, with any time of day that stands in the same cell. None if no column has dates."""
+    calendar = [c for name in ("year|jahr", "month|monat", "day|tag") for c in columns_like(name, table.keys)]
+    parts = (pc.replace_substring_regex(table.column(c), r"\.0+$", "") for c in calendar)
+    if source.time_column is not None or dated:
+        main = _main_column(table, layout, source, dated)
+        stamps = parse_stamps(table.column(main), source.date_order, layout.date_order)
+        return Times(stamps, [main, *dated, *calendar], _marks(table, main))
+    if len(calendar) == 3:
+        return Times(parse_stamps(pc.binary_join_element_wise(*parts, "-"), "ymd", None), calendar[::-1], None)
+    if len(calendar) == 2 and not columns_like("year|jahr", table.keys):
+        return Times(typical_year.dates_without_year(*parts), calendar, None, yearless=True)
+    for c in range(len(table.headings)):
+        if _mostly(table, c, typical_year.is_yearless):
+            return Times(typical_year.stamps_without_year(table.column(c)), [c], _marks(table, c), yearless=True)
+    return None
+
+
+def _with_time_of_day(table: Table, layout: Layout, dates: Times) -> Times:
+    """Add the clock time, hour or period of another column to dates that have none."""
+    clocks = [c for c in range(len(table.headings)) if _mostly(table, c, is_clock)]
+    hours = [c for c in columns_like(_HOUR, table.keys) if c not in clocks and _mostly(table, c, is_hour)]
+    periods = [c for c in columns_like(_PERIOD, table.keys) if _mostly(table, c, _WHOLE.fullmatch)]
+    periods = [c for c in periods if not (hours and len(table.keys[c]) == 2)]  # there SP is a price
+    fractions = columns_like("minutes?|(delivery|opr)?interval", table.keys)
+    times, days = replace(dates, columns=[*dates.columns, *clocks, *hours, *periods, *fractions]), dates.stamps.wall
+    if np.nanmax(days % DAY) > 0:
+        return times
+    numbers = _whole_numbers(table.column(periods[0])) if periods else np.zeros(1)
+    # Beside the hour, a small number divides the hour and not the day.
+    if np.nanmax(numbers) > (12 if hours else 0) and (layout.period_minutes or not clocks):
+        lengths = period_lengths(days, numbers, layout.period_minutes)
+        passed = (numbers + (np.nanmin(numbers) == 0)) * lengths
+        stamps = replace(dates.stamps, wall=days + passed - lengths, length=lengths, offset=np.full(len(days), np.nan))
+        return replace(times, stamps=stamps, numbering=Numbering(days, passed, may_be_clock=False))
+    if not (clocks or hours):
+        return times
+    column = min(clocks or hours, key=lambda c: _marks(table, c) == "end")
+    stamps, marks = _with_clock(table, dates.stamps, column, None if clocks else fractions)
+    numbering = None
+    if ends := [c for c in clocks if _marks(table, c) == "end" != marks]:
+        stamps = replace(stamps, length=(parse_clocks(table.column(ends[0])).wall - stamps.wall) % DAY)
+    elif not clocks and np.nanmin(passed := parse_clocks(table.column(column)).wall) > 0:
+        numbering = Numbering(days, passed, may_be_clock=True)
+    elif not clocks and layout.stamps == "end":
+        marks = marks or "start"  # someone has numbered the publisher's hours again, from 0
+    return replace(times, stamps=stamps, marks=marks, zone=_zone(table, column), numbering=numbering)
 
 
 def _by_place(table: Table) -> Times:
     """The times of a table of numbers alone, whose rows run through a year."""
     columns = range(len(table.headings))
-    counters = {c: places for c in columns[:-1] if (places := typical_year.counts_rows(table, c)) is not None}
+    counters = {
+        c: places for c in columns if len(columns) > 1 and (places := typical_year.counts_rows(table, c)) is not None
+    }
     # Times in a form that is not known must not pass for no times.
     unread = any(re.search(r"\d", cell) and not is_number(cell) for sample in table.samples for cell in sample[:5])
     rising = [c for c in columns if table.samples[c] in (it := sorted(set(table.samples[c])), it[::-1])]
@@ -204,6 +218,8 @@ def _marks(table: Table, column: int) -> str | None:
 
 
 def _zone(table: Table, column: int) -> str | None:
+    if column in columns_like(table.layout.in_utc, table.keys):
+        return "UTC"
     heading = f"{table.headings[column]} {table.caption(column)}"
     return zone_in_heading(heading, words(heading))
 

@@ -54,7 +54,10 @@ def offsets_at_midnight(numbering: Numbering, zone: str) -> NDArray[np.float64]:
             f"The periods of {shown(days[at])[:10]} fill {longest[at] / HOUR:g} hours, but that day has "
             f"{lengths[at] / HOUR:g} in {zone}. {advice}."
         )
-    counted = (longest == lengths) & (lengths != DAY) if numbering.may_be_clock else np.ones(len(days), bool)
+    counted = np.ones(len(days), bool)
+    if numbering.may_be_clock:
+        is_unbroken = pd.Series(numbering.end).groupby(rows).nunique().to_numpy() * HOUR == longest
+        counted = (longest > DAY) | ((longest == lengths) & (lengths < DAY) & is_unbroken)
     return np.where(counted, days - midnights, np.nan)[rows]
 
 

@@ -5,7 +5,7 @@ import re
 from storage.market.layouts import Layout, columns_like
 from storage.market.table import Table, words
 
-_DAY_AHEAD = re.compile(r"day ?ahead|\b(?:da|dam|damlbmp|dalmp|elspot|mgp)\b|mercado diario")
+_DAY_AHEAD = re.compile(r"day ?ahead|\b(?:da|dam(?:lbmp|spnp|lzhbspp)?|dalmp|elspot|mgp)\b|mercado diario")
 _LATER = re.compile(r"real ?time|intra ?d|imbalance|ausgleich|\b(?:rt|rtm|rtlbmp|ida)\b")
 
 

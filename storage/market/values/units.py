@@ -1,6 +1,7 @@
 """The unit that a heading states, and its factor to currency/MWh or MW."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -16,7 +17,7 @@ _CURRENCIES |= dict.fromkeys(("euro", "euros", "eurct", "eurocent", "eurocents")
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥", "円": "JPY"}
 _IN_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 
-_ENERGY = re.compile(r"(?:([kmg])w[ -]?h|(?<![a-z])wh)(?:rs?|s|el?)?(?![a-z])", re.I)
+_ENERGY = re.compile(r"(?:([kmg])w[ -]?h|\b([kmg]) wh|(?<![a-z])wh)(?:rs?|s|el?)?(?![a-z])", re.I)
 _POWER = re.compile(r"(?:(?i:(?<![a-z])([kmg])w)|(?<=[a-z])([KMG])W|(?<![^\[(_])[Ww](?![^\])]))(?![A-Za-z])")
 _PER_ENERGY = re.compile(r"(?:/|(?i:(?<![a-z])(?:per|pro))|Per)[ _]?(?i:[kmg]?wh)")
 _PRICE_WORD = re.compile(r"price|preis|prijs|\b(?:spot)?pri[sx]|precio|prezzo|\b(?:cost|tariff|rate|lb?mp|rrp)")
@@ -66,6 +67,7 @@ def is_unit(text: str) -> bool:
 
 def parse_unit(text: str) -> Unit:
     """The unit within a heading or other text."""
+    text = unicodedata.normalize("NFKC", text)
     spaced = " ".join(words(_ENERGY.sub(lambda match: f" {match[0].lower()} ", text)))
     named = [_CURRENCIES[word] for word in spaced.split() if word in _CURRENCIES]
     named += [code for symbol, code in _SYMBOLS.items() if symbol in text]

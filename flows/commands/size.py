@@ -1,39 +1,68 @@
 """`cses size`: sizing from stored results."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cses.errors import InputError
 
 
+def _key(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
 def size(
     store: Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or its results.zarr.")],
-    rho: Annotated[
-        list[float] | None, typer.Option(metavar="COST", help="All costs per MWh per day. May be repeated.")
-    ] = None,
-    capital_cost: Annotated[
-        float | None, typer.Option(metavar="COST", help="Per MWh, in place of the study's.")
-    ] = None,
+    rho: Annotated[list[float] | None, _key("COST", "Capital and upkeep per MWh per day. May be repeated.")] = None,
+    capital_cost: Annotated[float | None, _key("COST", "Per MWh of nameplate capacity.")] = None,
+    capital_cost_per_mw: Annotated[float | None, _key("COST", "Per MW.")] = None,
+    fixed_cost: Annotated[float | None, _key("COST", "Capital that any size costs.")] = None,
+    fixed_om: Annotated[float | None, _key("COST", "Upkeep per MWh a year.")] = None,
+    fixed_om_per_mw: Annotated[float | None, _key("COST", "Upkeep per MW a year.")] = None,
+    other_revenue_per_mw: Annotated[float | None, _key("SUM", "Other revenue per MW a year.")] = None,
+    lifetime_years: Annotated[float | None, _key("YEARS", "The years that the store earns.")] = None,
+    discount_rate: Annotated[float | None, _key("FRACTION", "A real rate a year.")] = None,
+    grant_share: Annotated[float | None, _key("FRACTION", "Of all capital.")] = None,
+    usable_share: Annotated[float | None, _key("FRACTION", "Of nameplate capacity.")] = None,
+    fade_per_year: Annotated[float | None, _key("FRACTION", "Of the capacity as built.")] = None,
+    fade_per_cycle: Annotated[float | None, _key("FRACTION", "Of the capacity as built.")] = None,
+    availability: Annotated[float | None, _key("FRACTION", "Of the trading value, after outages.")] = None,
+    revenue_growth: Annotated[float | None, _key("FRACTION", "The change in trading value a year.")] = None,
     planned: Annotated[
         bool, typer.Option("--planned", help="Size on the plan's expectation, not the backtest.")
     ] = False,
+    hindsight: Annotated[bool, typer.Option("--hindsight", help="Size as if every price had been known.")] = False,
     show_all: Annotated[bool, typer.Option("--all", help="Show every combination, not the best ten.")] = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write every combination as CSV.")] = None,
+    csv: Annotated[Path | None, _key("FILE", "Also write every combination as CSV.")] = None,
+    xlsx: Annotated[Path | None, _key("FILE", "Also write a workbook, with cash flows and sensitivities.")] = None,
 ) -> None:
-    """Find the capacity where U'(C) = ρ, from stored results. Nothing is solved."""
-    import sweeps
-    from flows.output.files import write_tables
-    from flows.output.summary import sizing_table, summary
-    from storage.results.reader import Folder, open_results
-    from sweeps.sizing.size import study_cells
+    """Find the capacity with the highest NPV, from stored results. Nothing is solved.
 
-    if rho and capital_cost is not None:
-        raise InputError("Give --rho or --capital-cost, not both.")
-    changes = None if capital_cost is None else {"capital_cost": capital_cost}
-    results = study_cells(open_results(store))
-    sizing = sweeps.size(results, rho or None, basis="planned" if planned else "realized", investment=changes)
+    Each cost or term of the life takes the place of the study's key of that name.
+    """
+    given = {name: value for name, value in locals().items() if value is not None and name != "rho"}
+
+    from flows.output.files import write_tables, write_workbook
+    from flows.output.summary import sizing_table, summary
+    from flows.output.workbook import sizing_sheets
+    from storage.results.reader import Folder, open_results
+    from sweeps.grid.selection import study_cells
+    from sweeps.sizing.cells import Cells
+    from sweeps.sizing.size import investment_of, size_cells
+    from sweeps.study.investment import COSTS_IN_RHO, InvestmentKeys
+
+    changes = {name: value for name, value in given.items() if name in InvestmentKeys.model_fields}
+    for name in COSTS_IN_RHO:
+        if rho and name in changes:
+            raise InputError(f"Give --rho or --{name.replace('_', '-')}, not both.")
+    if planned and hindsight:
+        raise InputError("Give --planned or --hindsight, not both.")
+    cells = Cells(study_cells(open_results(store)))
+    terms = investment_of(cells.table, changes)
+    sizing = size_cells(cells, terms, rho or None, "planned" if planned else "hindsight" if hindsight else "realized")
     print(summary(sizing, None if show_all else 10))
     if csv is not None:
         print(f"\nWrote {write_tables(Folder(csv.parent), {csv.name: sizing_table(sizing)})[0]}")
+    if xlsx is not None:
+        print(f"\nWrote {write_workbook(Folder(xlsx.parent), xlsx.name, sizing_sheets(cells, terms, sizing))}")

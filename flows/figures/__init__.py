@@ -1,6 +1,6 @@
 """The report's figures, each a function on opened results.
 
-A figure shows the combination with the highest net value; `results.sel(...)` chooses another. It
+A figure shows the store that sizing chose; `results.sel(...)` chooses another. It
 returns a matplotlib `Figure`, or raises `cses.InputError` if the results hold nothing for it.
 The names in `__all__` are public. The modules behind them may change.
 """
@@ -9,10 +9,13 @@ from flows.figures.capacity import capacity_by_cost, marginal_value, net_value, 
 from flows.figures.comparisons import efficiency, methods, objectives, periodicity
 from flows.figures.days import best_days, sample_day
 from flows.figures.forecasts import forecast_quality
+from flows.figures.investment import cash_flows, sensitivities
+from flows.figures.supply import supply_curve
 
 __all__ = [
     "best_days",
     "capacity_by_cost",
+    "cash_flows",
     "efficiency",
     "forecast_quality",
     "marginal_value",
@@ -21,5 +24,7 @@ __all__ = [
     "objectives",
     "periodicity",
     "sample_day",
+    "sensitivities",
+    "supply_curve",
     "value",
 ]

@@ -6,79 +6,98 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.interpolate import CubicHermiteSpline
 
-from flows.figures.chart import BLUE, GREY, INK, LINES, chart, label_axes, legend
+from cses.arrays import Floats
+from cses.backtest.cell import labels_text
+from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, chart, in_unit, label_axes, legend
 from flows.figures.view import NothingToDraw, View
-from flows.output.summary import amount, combination_text
-from sweeps.sizing.finance import DAYS_PER_YEAR, costs_of
-from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, INTERIOR, curves_through
-from sweeps.sizing.size import CONFIDENCE, investment_of, size
+from sweeps.sizing.amounts import energy_text, money, percent
+from sweeps.sizing.appraisal import BASES, Appraisal
+from sweeps.sizing.finance import DAYS_PER_YEAR, finance_of
+from sweeps.sizing.interval import CONFIDENCE
+from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, COARSE_GRID, INTERIOR, Prospect
+from sweeps.sizing.size import investment_of
 
-_CAPACITY = "Capacity (MWh)"
-_KINDS = {"realized_value": "Realised", "value": "Planned", "hindsight_value": "With hindsight"}
+_KINDS = {"realized": "Realised", "planned": "Planned", "hindsight": "With hindsight"}
+_UNKNOWN = {
+    BEYOND_GRID: ("^", "Larger than tried"),
+    BELOW_GRID: ("v", "Maybe smaller"),
+    COARSE_GRID: ("x", "Grid too coarse"),
+}
 _COSTS_TRIED = 40
 
 
 def value(results: xr.Dataset | View) -> Figure:
     """U(C): a year's value against capacity, as realised, as planned and with hindsight."""
     view = View.of(results)
-    cells = _by_capacity(view)
+    own, finance = _solved(view).combination, view.finance
     figure, (panel,) = chart(view, "Value by capacity, U(C)", view.held("capacity"))
-    for (name, kind), line in zip(_KINDS.items(), LINES, strict=False):
-        panel.plot(cells.capacity, DAYS_PER_YEAR * cells[name], label=kind, marker=_dots(cells), **line)
-    if not math.isnan(view.best.daily_cost):
-        top, ends = panel.get_ylim()[1], np.array([0, float(cells.capacity[-1])])
-        panel.plot(ends, DAYS_PER_YEAR * view.best.daily_cost * ends, color=INK, linewidth=1, label="Cost")
+    for (basis, kind), line in zip(_KINDS.items(), LINES, strict=False):
+        if BASES[basis] in own.values:
+            yearly = DAYS_PER_YEAR * own.values[BASES[basis]]
+            panel.plot(own.capacity, yearly, label=kind, marker="." * (len(yearly) <= 25), **line)
+    if finance.has_cost:
+        top, ends = panel.get_ylim()[1], np.array([0, own.capacity[-1]])
+        cost = DAYS_PER_YEAR * (finance.hurdle * ends + finance.fixed_daily_cost)
+        panel.plot(ends, cost, color=INK, linewidth=1, label="Cost")
         panel.set_ylim(top=top)
-    _finish(panel, _CAPACITY, f"Value ({view.currency} a year)")
+    _finish(view, panel, f"Value ({view.currency} a year)")
     figure.caption = (
-        "Realised is what the policy earned on the prices that came, and the answer rests on it. Planned is what "
+        "Realised is what the new store earned on the prices that came, and the answer rests on it. Planned is what "
         "its own forecast expected. With hindsight is the most that knowing every price could have earned."
     )
     return figure
 
 
 def net_value(results: xr.Dataset | View) -> Figure:
-    """A year's realised value less all costs against capacity, with a line for each of the best durations."""
+    """A year's realised value less all costs against capacity, with a line for each of the best durations or powers."""
     view = View.of(results)
-    _by_capacity(view)
-    if math.isnan(view.best.daily_cost):
-        raise NothingToDraw("Net value needs investment.capital_cost or investment.rho.")
-    cells = view.along("duration", "capacity")
-    sizing = view.sizing.sel({name: label for name, label in view.labels.items() if name not in cells.dims})
-    durations = sizing.net_value.to_series().dropna().nlargest(len(LINES)).index
-    rows = math.ceil((len(durations) + 1) / 3)
-    figure, (panel,) = chart(view, "Net value by capacity", view.held("duration", "capacity"), legend_rows=rows)
-    for hours, line in zip(durations, LINES, strict=False):
-        solved = cells.sel(duration=hours).dropna("capacity", subset=["realized_value"])
-        (capacity, worth, _), rho = _traced(solved), float(sizing.daily_cost.sel(duration=hours))
-        name = combination_text({"duration": hours})
-        panel.plot(capacity, DAYS_PER_YEAR * (worth - rho * capacity), label=name, **line)
+    _solved(view)
+    view.needs_a_cost()
+    axis = "power" if "power" in view.labels else "duration"
+    held = {name: label for name, label in view.labels.items() if name in view.sizing.dims and name != axis}
+    gains = view.sizing.net_value.sel(held)
+    best = gains.to_series().dropna().nlargest(len(LINES)).index if gains.ndim else [view.labels[axis]]
+    rows = math.ceil((len(best) + 1) / 3)
+    figure, (panel,) = chart(view, "Net value by capacity", view.held(axis, "capacity"), legend_rows=rows)
+    for label, line in zip(best, LINES, strict=False):
+        labels = view.labels | {axis: label}
+        prospect = Appraisal(view.cells.one(labels)).prospect(finance_of(view.finance.terms, labels))
+        capacity = _traced(prospect)
+        solved = np.isin(capacity, prospect.solved) & (len(prospect.solved) <= 25)
+        name = labels_text({axis: label})
+        panel.plot(capacity, prospect.net_value(capacity)[0], label=name, marker=".", markevery=solved, **line)
     panel.axhline(0, color=GREY, linewidth=0.8)
+    if (peak := view.best.net_value) > 0:  # the losses of far larger stores would flatten the peak
+        panel.set_ylim(max(panel.get_ylim()[0], -1.5 * peak), 1.15 * peak)
     _mark_optimum(view, panel, view.best.net_value)
-    _finish(panel, _CAPACITY, f"Net value ({view.currency} a year)", columns=3)
+    _finish(view, panel, f"Net value ({view.currency} a year)", columns=3)
     figure.caption = (
-        "Realised value less all costs. A store pays where its line is above zero, and the highest point is the best."
+        "Realised value less all costs, as a level amount over the life. A store pays where its line is above zero, "
+        "and the highest point is the best. The small dots are the capacities that were solved."
     )
     return figure
 
 
 def marginal_value(results: xr.Dataset | View) -> Figure:
-    """U'(C), as realised and as planned, and the daily cost ρ that it crosses at C*."""
+    """U'(C) over the life, as realised, as planned and with hindsight, and the daily cost that it crosses at C*."""
     view = View.of(results)
-    cells, rho = _by_capacity(view), view.best.daily_cost
-    figure, (panel,) = chart(view, "Value of one more MWh, U′(C)", view.held("capacity"))
-    capacity, _, slope = _traced(cells)
-    panel.plot(capacity, slope, label="Realised", **LINES[0])
-    panel.plot(cells.capacity, cells.capacity_marginal, label="Planned", marker=_dots(cells), **LINES[1])
-    if not math.isnan(rho):
-        panel.axhline(rho, color=INK, linewidth=1, label="Cost ρ")
-        _mark_optimum(view, panel, rho)
-    _finish(panel, _CAPACITY, f"{view.currency} per MWh a day")
+    appraisal, finance = _solved(view), view.finance
+    figure, (panel,) = chart(view, "Value of one more MWh, U′(C)", view.held("capacity"), legend_rows=2)
+    for (basis, kind), line in zip(_KINDS.items(), LINES, strict=False):
+        if BASES[basis] in appraisal.combination.values:
+            prospect = appraisal.prospect(finance, basis)
+            capacity = _traced(prospect)
+            panel.plot(capacity, prospect.levelised.slope_at(capacity)[0], label=kind, **line)
+    if finance.has_cost:
+        panel.axhline(finance.hurdle, color=INK, linewidth=1, label="Cost")
+        _mark_optimum(view, panel, finance.hurdle)
+        if (foreseen := view.best.hindsight_capacity) > 0:
+            panel.plot(foreseen, finance.hurdle, "o", color=GREEN, label=f"Hindsight: {energy_text(foreseen)}")
+    _finish(view, panel, f"{view.currency} per MWh a day", columns=3)
     figure.caption = (
-        "One more MWh is worth building while it earns more than its daily cost, ρ. The realised line is the "
-        "slope of a smooth curve through the capacities that were solved."
+        "One more MWh is worth building while it earns more over its life than it costs. Each line is the slope of "
+        "a smooth curve through the capacities that were solved."
     )
     return figure
 
@@ -86,60 +105,60 @@ def marginal_value(results: xr.Dataset | View) -> Figure:
 def capacity_by_cost(results: xr.Dataset | View) -> Figure:
     """C* against the capital cost per MWh, with the study's other costs as they are."""
     view = View.of(results)
-    cells, stated = _by_capacity(view), investment_of(view.results)
-    free = costs_of(investment_of(view.results, {"capital_cost": 0.0}), view.best.duration)
-    per_rho = DAYS_PER_YEAR / free.recovery  # capital per MWh that adds one to ρ
-    last_paying = (float((cells.realized_value / cells.capacity.where(cells.capacity > 0)).max()) - free.rho) * per_rho
+    appraisal, stated = _solved(view), view.finance.terms
+    terms = investment_of(view.results, {"capital_cost": 0.0})
+    free = appraisal.prospect(finance_of(terms, view.labels))
+    last_paying = max(
+        free.finance.break_even_capital_cost(capacity, free.cash_flows(capacity).discounted_cash_flow[1:].sum())
+        for capacity in free.solved[free.solved > 0]
+    )
     if last_paying <= 0:
         raise NothingToDraw("No capacity pays, even if its MWh were free.")
-    own = (view.best.daily_cost - free.rho) * per_rho
-    cost = np.linspace(0, 1.15 * last_paying, _COSTS_TRIED)
-    cost = cost if math.isnan(own) else np.union1d(cost, [own])
-    sizing, top = size(cells, free.rho + cost / per_rho), float(cells.capacity[-1])
+    own = stated.capital_cost if stated.rho is None else stated.rho * DAYS_PER_YEAR / free.finance.recovery
+    cost = np.union1d(np.linspace(0, 1.15 * last_paying, _COSTS_TRIED), [] if own is None else [own])
+    prospects = [
+        appraisal.prospect(finance_of(terms.model_copy(update={"capital_cost": one}), view.labels)) for one in cost
+    ]
+    status, best, assessed = map(np.array, zip(*(prospect.optimum[:3] for prospect in prospects), strict=True))
 
     figure, (panel,) = chart(view, "Best capacity by capital cost", view.held("capacity"), legend_rows=2)
-    panel.plot(cost, sizing.optimal_capacity, label="Best capacity", **LINES[0])
-    for status, mark, name in ((BEYOND_GRID, "^", "Larger than tried"), (BELOW_GRID, "v", "Smaller than tried")):
-        if (outside := (sizing.status == status).values).any():
-            panel.plot(cost[outside], sizing.assessed_capacity[outside], mark, color=BLUE, markersize=4, label=name)
-    if sizing.capacity_low.notnull().any():
-        low, high = sizing.capacity_low, sizing.capacity_high.clip(max=top)
+    panel.plot(cost, best, label="Best capacity", **LINES[0])
+    for unknown, (mark, name) in _UNKNOWN.items():
+        if (outside := status == unknown).any():
+            panel.plot(cost[outside], assessed[outside], mark, color=BLUE, markersize=4, label=name)
+    if appraisal.has_interval:
+        low, high = np.minimum([appraisal.capacity_interval(prospect) for prospect in prospects], free.solved[-1]).T
         panel.fill_between(cost, low, high, color=BLUE, alpha=0.15, linewidth=0, label=f"{CONFIDENCE:.0%} interval")
-    if not math.isnan(own):
+    if own is not None:
         panel.axvline(own, color=INK, linewidth=1, label="This study's cost")
-    _finish(panel, f"Capital cost ({view.currency} per MWh)", "Best capacity, C* (MWh)", columns=3)
+    panel.set(xlim=(0, None), ylim=(0, None))
+    label_axes(panel, f"Capital cost ({view.currency} per MWh)", f"Best capacity, C* ({in_unit(panel.yaxis, view)})")
+    legend(panel, 3)
     figure.caption = (
-        f"Over {stated.lifetime_years:g} years at {100 * stated.discount_rate:g}% a year, with any upkeep and cost "
-        f"per MW as in the study. No capacity that was solved pays above {amount(last_paying)} per MWh."
+        f"Over {stated.lifetime_years:g} years at {percent(stated.discount_rate)} a year, with all other costs as in "
+        f"the study. No capacity that was solved pays above {money(last_paying)} per MWh."
     )
     return figure
 
 
-def _by_capacity(view: View) -> xr.Dataset:
-    cells = view.along("capacity").dropna("capacity", subset=["realized_value"])
-    if (cells.capacity > 0).sum() < 2:
+def _solved(view: View) -> Appraisal:
+    if (view.appraisal.combination.capacity > 0).sum() < 2:
         raise NothingToDraw("This figure needs two or more solved values of sweep.capacity above zero.")
-    return cells.assign(done=cells.done == 1)
+    return view.appraisal
 
 
-def _traced(cells: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Capacities within the grid, and realised U and U' there, on the very curve that sizing searches."""
-    curves = curves_through(cells.capacity.values, cells.realized_value.values[None])
-    spline = CubicHermiteSpline(curves.capacity, curves.value[0], curves.slope[0])
-    solved = cells.capacity.values
-    capacity = np.union1d(np.linspace(solved[0], solved[-1], 120), solved)
-    return capacity, spline(capacity), spline(capacity, 1)
-
-
-def _dots(cells: xr.Dataset) -> str:
-    return "." if cells.sizes["capacity"] <= 25 else ""
+def _traced(prospect: Prospect) -> Floats:
+    """Capacities within the grid, closest where the solved ones are."""
+    solved = prospect.solved
+    steps = math.ceil(120 / (len(solved) - 1 or 1))
+    return np.interp(np.arange(steps * (len(solved) - 1) + 1) / steps, np.arange(len(solved)), solved)
 
 
 def _mark_optimum(view: View, panel: Axes, height: float) -> None:
     best = view.best
     if best.status != INTERIOR:
         return
-    panel.plot(best.optimal_capacity, height, "o", color=INK, label=f"C* = {amount(best.optimal_capacity)} MWh")
+    panel.plot(best.optimal_capacity, height, "o", color=INK, label=f"C* = {energy_text(best.optimal_capacity)}")
     if not math.isnan(best.capacity_low):
         high = min(best.capacity_high, view.sizing.attrs["largest_capacity"])
         panel.axvspan(best.capacity_low, high, color=BLUE, alpha=0.1, linewidth=0)
@@ -147,8 +166,8 @@ def _mark_optimum(view: View, panel: Axes, height: float) -> None:
         panel.text(best.capacity_low, 0.02, f" {note}", transform=panel.get_xaxis_transform(), size=8, color=GREY)
 
 
-def _finish(panel: Axes, x: str, y: str, columns: int = 4) -> None:
+def _finish(view: View, panel: Axes, y: str, columns: int = 4) -> None:
     panel.set_xlim(left=0)
     panel.set_ylim(bottom=min(0, panel.get_ylim()[0]))
-    label_axes(panel, x, y)
+    label_axes(panel, f"Capacity ({in_unit(panel.xaxis, view)})", y)
     legend(panel, columns)

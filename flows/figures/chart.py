@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -21,6 +22,7 @@ LINES: list[dict[str, Any]] = [
 # Inches. Fixed margins draw twice as fast as a layout engine, and a narrow figure can be read on a phone.
 _WIDTH, _LEFT, _RIGHT, _BELOW, _TEXT_LINE = 5.6, 0.85, 0.2, 0.55, 0.18
 _CHARACTERS = 78  # in a line under the title
+_SUFFIXES = ((1e9, "bn"), (1e6, "M"), (1e3, "k"))
 
 
 class Chart(Figure):
@@ -52,6 +54,10 @@ def chart(
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(axis="y", color="#e4e7eb")
         panel.set_axisbelow(True)
+        # Labels at fixed places save measuring every tick.
+        panel.xaxis.set_label_coords(0.5, -0.3 / tall)
+        panel.yaxis.set_label_coords(-0.5 / (_WIDTH - _LEFT - _RIGHT), 0.5)
+        panel.set_title("", y=1)
         for axis, most in ((panel.xaxis, 7), (panel.yaxis, max(3, round(2.4 * tall)))):
             axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda number, _: short(number, 6)))
@@ -61,9 +67,16 @@ def chart(
 
 
 def short(number: float, digits: int = 3) -> str:
-    """A number with k for thousands and M for millions."""
-    scale, suffix = (1e6, "M") if abs(number) >= 999_500 else (1e3, "k") if abs(number) >= 999.5 else (1, "")
+    """A number with k for thousands, M for millions and bn for billions."""
+    scale, suffix = next((pair for pair in _SUFFIXES if abs(number) >= 0.9995 * pair[0]), (1, ""))
     return f"{round(number / scale, 12) + 0:.{digits}g}{suffix}".replace("-", "−")
+
+
+def in_unit(axis: Axis, view: View, unit: str = "Wh") -> str:
+    """Show an axis of MWh, or of MW with `unit="W"`, in the prefix that suits the store. Returns that unit."""
+    factor, prefix = view.prefix
+    axis.set_major_formatter(FuncFormatter(lambda number, _: short(factor * number, 6)))
+    return prefix + unit
 
 
 def label_axes(panel: Axes, x: str, y: str) -> None:

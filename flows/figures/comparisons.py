@@ -7,14 +7,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cses.solving.solver import METHODS
-from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, ORANGE, chart, label_axes, legend, short
+from flows.figures.chart import BLUE, GREEN, GREY, INK, LINES, ORANGE, chart, in_unit, label_axes, legend, short
 from flows.figures.view import NothingToDraw, View
-from flows.output.summary import amount
+from sweeps.sizing.amounts import amount
 from sweeps.sizing.finance import DAYS_PER_YEAR
 
 _AXES = {
-    "capacity": "Capacity (MWh)",
+    "capacity": "Capacity ({}Wh)",
     "efficiency": "Efficiency, one way (%)",
     "periodicity": "Window length (h)",
     "initial_soc": "Initial level (% of capacity)",
@@ -52,7 +51,7 @@ def _value_map(view: View, title: str, x: str, y: str, caption: str) -> Figure:
     mesh.set(edgecolor="face", linewidth=0.3)  # or a browser shows seams
     mesh.set_rasterized(yearly.size > 400)
     for axis, name in ((panel.xaxis, x), (panel.yaxis, y)):
-        labels = yearly[name].values * (100 if name in _PERCENTAGES else 1)
+        labels = yearly[name].values * (100 if name in _PERCENTAGES else view.prefix[0] if name == "capacity" else 1)
         places = np.arange(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
         axis.set_ticks(places, [short(label) for label in labels[places]])
     bar = figure.colorbar(
@@ -64,7 +63,7 @@ def _value_map(view: View, title: str, x: str, y: str, caption: str) -> Figure:
             number = yearly.values[row, column]
             colour = "black" if number > np.mean(mesh.get_clim()) else "white"
             panel.text(column, row, short(number), ha="center", va="center", size=9, color=colour)
-    label_axes(panel, _AXES[x], _AXES[y])
+    label_axes(panel, _AXES[x].format(view.prefix[1]), _AXES[y])
     return figure
 
 
@@ -75,6 +74,7 @@ def _tick(number: float, _: int) -> str:
 def objectives(results: xr.Dataset | View) -> Figure:
     """What each objective's policy realised, with trading profit and the community's gain apart."""
     view = View.of(results)
+    view.needs_whole_period()
     cells = view.along("objective").dropna("objective", subset=["realized_value"])
     if cells.sizes["objective"] < 2:
         raise NothingToDraw("This figure needs two or more solved values of sweep.objective.")
@@ -101,6 +101,7 @@ def objectives(results: xr.Dataset | View) -> Figure:
 def methods(results: xr.Dataset | View) -> Figure:
     """How far the two solvers' planned values differ, and the time that each took, by capacity."""
     view = View.of(results)
+    view.needs_whole_period()
     if view.results.sizes["method"] < 2:
         raise NothingToDraw("This figure needs both values of sweep.method.")
     paired = view.results[["value", "solve_seconds"]].where(view.results.done.all("method"))
@@ -110,19 +111,20 @@ def methods(results: xr.Dataset | View) -> Figure:
     others = [name for name in paired.value.dims if name not in ("capacity", "method")]
     larger = abs(paired.value).max("method")
     apart = 100 * (paired.value.max("method") - paired.value.min("method")) / larger.where(larger != 0, 1)
-    seconds = paired.solve_seconds.mean(others)
+    seconds, solvers = paired.solve_seconds.mean(others), ("analytical", "standard")
 
     figure, (upper, lower) = chart(view, "The two solvers", "all cells that both solved", (1.3, 1.3), gap=0.42)
     upper.plot(apart.capacity, apart.max(others), ".-", color=INK, label="Largest")
     upper.plot(apart.capacity, apart.median(others), ".:", color=GREEN, label="Median")
-    for name, line in zip(METHODS, LINES, strict=False):
+    for name, line in zip(solvers, LINES, strict=False):
         lower.plot(seconds.capacity, seconds.sel({"method": name}), marker=".", label=name.capitalize(), **line)
     upper.tick_params(labelbottom=False)
-    for panel, x, y in ((upper, "", "Difference in\nplanned value (%)"), (lower, _AXES["capacity"], "Time a cell (s)")):
+    capacity = f"Capacity ({in_unit(lower.xaxis, view)})"
+    for panel, x, y in ((upper, "", "Difference in\nplanned value (%)"), (lower, capacity, "Time a cell (s)")):
         panel.set(xlim=(0, 1.05 * float(apart.capacity[-1])), ylim=(0, None))
         label_axes(panel, x, y)
         legend(panel)
-    analytical, standard = (float(paired.solve_seconds.sel({"method": name}).sum()) for name in METHODS)
+    analytical, standard = (float(paired.solve_seconds.sel({"method": name}).sum()) for name in solvers)
     figure.caption = (
         f"The standard method checks the analytical one. Their planned values differ by at most "
         f"{amount(float(apart.max()))}%. The analytical method took {amount(analytical)} s in all, and the standard "

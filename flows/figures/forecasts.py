@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from flows.figures.chart import LINES, chart, label_axes, legend
 from flows.figures.view import View
-from flows.output.summary import amount
 from storage.market.zones import parse_zone
+from sweeps.sizing.amounts import amount
 
 
 def forecast_quality(results: xr.Dataset | View) -> Figure:
@@ -26,11 +26,12 @@ def forecast_quality(results: xr.Dataset | View) -> Figure:
     prices = pd.DataFrame({"Actual": period.price, "Forecast": expected})
     errors = pd.DataFrame({"Forecast": expected, "Repeating the day before": period.price[earlier.clip(0)]})
     errors = errors.sub(period.price, axis=0).abs().set_axis(lead)
-    # Both are judged on the same stages.
-    errors = errors[earlier >= 0] if (earlier >= 0).any() else errors[["Forecast"]]
+    shown = times.tz_localize(None).normalize().isin(view.days)
+    compared = shown & (earlier >= 0)  # both are judged on the same stages
+    errors = errors[compared] if compared.any() else errors.loc[shown, ["Forecast"]]
 
     figure, (upper, lower) = chart(view, "Forecast quality", f"{hours:g} h windows", (1.25, 1.25), gap=0.85)
-    by_hour = prices.groupby(times.hour.to_numpy()).mean()
+    by_hour = prices[shown].groupby(times.hour.to_numpy()[shown]).mean()
     for name, line in zip(by_hour, LINES, strict=False):
         upper.plot(by_hour.index + 0.5, by_hour[name], label=name, **line)
     upper.set(xlim=(0, 24), xticks=range(0, 25, 4))
@@ -43,7 +44,6 @@ def forecast_quality(results: xr.Dataset | View) -> Figure:
     label_axes(lower, "Time since the forecast was made (h)", f"Mean error\n({view.currency}/MWh)")
     legend(upper)
     legend(lower)
-    figure.align_ylabels()
     own, *simple = (amount(error) for error in errors.mean())
     figure.caption = (
         f"The price expected at a window's start missed by {own} per MWh on average"

@@ -1,18 +1,26 @@
-"""Results as the figures see them: in memory, sized, and centred on the best combination."""
+"""Results as the figures see them: sized, and centred on the chosen store."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from cses.backtest.period import Period
+from cses.backtest.cell import AXES, OPTIONAL_AXES, axes_in, labels_text
 from cses.errors import InputError
-from flows.output.summary import combination_text, is_synthetic, ranked
 from storage.market.wording import printable
-from storage.results.forecasts import dataset_period, open_forecasts
-from storage.results.schema import DIMENSIONS
-from sweeps.sizing.size import size
+from sweeps.sizing.amounts import energy_text, prefix_for
+from sweeps.sizing.appraisal import Appraisal
+from sweeps.sizing.cells import Cells
+from sweeps.sizing.choice import chosen
+from sweeps.sizing.finance import Finance, finance_of
+from sweeps.sizing.plausibility import is_synthetic
+from sweeps.sizing.sensitivity import Sensitivity, sensitivities
+from sweeps.sizing.size import investment_of, size_cells
+
+if TYPE_CHECKING:
+    from cses.backtest.period import Period
 
 
 class NothingToDraw(InputError):
@@ -20,15 +28,21 @@ class NothingToDraw(InputError):
 
 
 class View:
-    """What several figures share, worked out once."""
+    """What several figures share, worked out once.
 
-    def __init__(self, results: xr.Dataset) -> None:
-        if not isinstance(results, xr.Dataset) or not {*DIMENSIONS, "day", "done"} <= set(results.variables):
-            raise InputError("A figure needs a sweep's results, with all their labels. Use storage.open_results.")
+    `results` holds each cell's own variables, along every axis. The daily values are read only as needed.
+    """
+
+    def __init__(self, results: xr.Dataset, sizing: xr.Dataset | None = None) -> None:
+        self.cells, self._sizing = Cells(results), sizing
+        table = self.cells.table
+        if lost := [name for name in AXES if name not in table.coords and name not in OPTIONAL_AXES]:
+            raise InputError(f"These results have lost their {lost[0]} label. Select them without drop=True.")
+        if "day" not in results.coords or "run" in table.dims:
+            raise InputError("A figure needs the results of one run, with their days. Use cses.open_results.")
         self._source = results.encoding.get("source")
-        # Not on a Dask client that happens to be open, whose workers may not see the store.
-        loaded = results.compute(scheduler="synchronous")
-        self.results = loaded.expand_dims([name for name in DIMENSIONS if name not in loaded.dims]).sortby("capacity")
+        self.results = table.expand_dims([name for name in axes_in(table.coords) if name not in table.dims])
+        self.days = pd.DatetimeIndex(np.ravel(results.day))
         self.currency = printable(results.attrs.get("currency") or "currency")
         self.synthetic = is_synthetic(results)
 
@@ -42,40 +56,86 @@ class View:
         """Of every combination."""
         if not self.results.done.where(self.results.capacity > 0, False).any():
             raise NothingToDraw("No cell with a capacity above zero is solved.")
-        return size(self.results)
+        return size_cells(self.cells, investment_of(self.results)) if self._sizing is None else self._sizing
 
     @cached_property
     def best(self) -> Any:
-        """The best combination's labels and sizing, as attributes."""
-        return next(ranked(self.sizing).itertuples())
+        """The chosen combination's labels and sizing, as attributes."""
+        return chosen(self.sizing)
 
     @cached_property
     def labels(self) -> dict[str, Any]:
-        """The solved cell that is nearest to the best store."""
-        others = {name: getattr(self.best, name) for name in DIMENSIONS if name != "capacity"}
+        """The solved cell that is nearest to the chosen store."""
+        others = {name: getattr(self.best, name) for name in axes_in(self.results.dims) if name != "capacity"}
         grid = self.results.capacity.values
         solved = grid[self.results.done.sel(others).values & (grid > 0)]
         return {"capacity": float(solved[np.abs(solved - self.best.assessed_capacity).argmin()])} | others
 
+    @cached_property
+    def prefix(self) -> tuple[float, str]:
+        """The factor and prefix in which the chosen store's MWh read well."""
+        return prefix_for(self.best.assessed_capacity)
+
+    @cached_property
+    def appraisal(self) -> Appraisal:
+        """Of the chosen combination."""
+        return Appraisal(self.cells.one(self.labels))
+
+    @cached_property
+    def finance(self) -> Finance:
+        """Of the chosen combination."""
+        return finance_of(investment_of(self.results), self.labels)
+
+    @cached_property
+    def sensitivities(self) -> list[Sensitivity]:
+        """Of the chosen store."""
+        self.needs_a_cost()
+        return sensitivities(self.cells, self.labels, self.finance, self.best.assessed_capacity)
+
+    @cached_property
+    def daily(self) -> pd.Series:
+        """The realised value of each day, in the cell of `labels`."""
+        own = self.appraisal.combination
+        return pd.Series(own.daily[own.capacity == self.labels["capacity"]][0], pd.DatetimeIndex(own.days))
+
     def along(self, *free: str) -> xr.Dataset:
         """That cell's neighbours along some dimensions. Figures of cells that are not done are NaN."""
         cells = self.results.sel({name: label for name, label in self.labels.items() if name not in free})
-        return cells.drop_vars("failure", errors="ignore").where(cells.done).transpose(*free, ...)
+        return cells.where(cells.done).transpose(*free, ...)
 
     def held(self, *free: str) -> str:
         """In words, what `along` holds fixed of all that the results vary."""
-        fixed = {name: label for name, label in self.labels.items() if name not in free}
-        named = [name for name in fixed if name in ("capacity", "duration") or self.results.sizes[name] > 1]
-        return combination_text({name: fixed[name] for name in named})
+        always = ("power" if "power" in self.labels else "duration",)
+        named = {
+            name: label
+            for name, label in self.labels.items()
+            if name not in (*free, "capacity") and (name in always or self.results.sizes[name] > 1)
+        }
+        words = [energy_text(self.labels["capacity"]) * ("capacity" not in free), labels_text(named)]
+        return ", ".join(filter(None, [*words, "selected days" * self.cells.selected]))
+
+    def needs_a_cost(self) -> None:
+        """Refuse a figure of money after costs, if the study states none."""
+        if not self.finance.has_cost:
+            raise NothingToDraw("This figure needs investment.capital_cost or investment.rho.")
+
+    def needs_whole_period(self) -> None:
+        """Refuse a figure of what is not stored by day, for a selection of days."""
+        if self.cells.selected:
+            raise NothingToDraw("This figure's values are not stored by day, so it needs all of the period's days.")
 
     @cached_property
     def forecasts(self) -> xr.Dataset:
         """The series and forecasts that are stored beside the results."""
+        from storage.results.forecasts import open_forecasts
+
         if self._source is None:
-            raise NothingToDraw("This figure reads the store's forecasts, so open it with storage.open_results.")
+            raise NothingToDraw("This figure reads the store's forecasts, so open it with cses.open_results.")
         return open_forecasts(self._source).load()
 
     @cached_property
-    def period(self) -> Period:
+    def period(self) -> "Period":
         """The same, as the solvers take them."""
+        from storage.results.forecasts import dataset_period
+
         return dataset_period(self.forecasts)

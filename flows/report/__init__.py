@@ -6,21 +6,25 @@ from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import NamedTuple, cast
 
+import xarray as xr
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from flows import figures
 from flows.figures.chart import Chart
 from flows.figures.view import NothingToDraw, View
+from flows.output.assumptions import assumptions
 from flows.output.files import write_file
 from flows.report import facts
+from flows.report.decision import decision
 from storage.results.reader import Location, find_store, open_results
 from storage.results.schema import REPORT_NAME
-from sweeps.sizing.size import study_cells
+from sweeps.grid.selection import study_cells
+from sweeps.sizing.size import investment_of
 
 _SECTIONS: dict[str, list[Callable[[View], Figure]]] = {
     "Why this size": [figures.net_value, figures.value, figures.marginal_value, figures.capacity_by_cost],
-    "What else changes the value": [figures.efficiency, figures.periodicity, figures.objectives],
+    "What else changes the value": [figures.supply_curve, figures.efficiency, figures.periodicity, figures.objectives],
     "How the value was earned": [figures.sample_day, figures.forecast_quality, figures.best_days, figures.methods],
 }
 
@@ -31,20 +35,26 @@ class _Picture(NamedTuple):
     svg: str  # in base 64
 
 
-def write_report(location: Location) -> str:
-    """Write `report.html` beside a store, from the store alone, and return where it is."""
+def write_report(location: Location, sizing: xr.Dataset | None = None) -> str:
+    """Write `report.html` beside a store, from the store alone, and return where it is.
+
+    A caller that has just sized the study's cells may pass that `sizing`.
+    """
     stored = open_results(location)
-    view = View(study_cells(stored))
+    results = study_cells(stored)
+    view = View(results, sizing)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(files(__name__).joinpath("page.html").read_text("utf-8")).render(
-        name=view.results.attrs["name"],
+        name=results.attrs["name"],
         synthetic=view.synthetic,
-        progress=facts.progress(view.results),
-        verdict=facts.verdict(view),
+        progress=facts.progress(results, view.cells.table.done),
+        decision=decision(view),
+        risks=list(_pictures(view, [figures.sensitivities])),
+        cash_flows=list(_pictures(view, [figures.cash_flows])),
         sections={heading: list(_pictures(view, drawings)) for heading, drawings in _SECTIONS.items()},
-        assumptions=facts.assumptions(view.results),
-        data=facts.data(view.results),
-        provenance=facts.provenance(view.results, stored.done.size),
+        assumptions=assumptions(results, investment_of(results)),
+        data=facts.data(results),
+        provenance=facts.provenance(results, stored.done.size),
     )
     return write_file(find_store(location)[0], REPORT_NAME, page.encode(errors="backslashreplace"))
 

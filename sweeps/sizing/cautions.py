@@ -1,62 +1,147 @@
-"""What a reader should know before acting on a sizing."""
+"""What a reader should know before acting on a sizing. Each warning names the cases that it concerns."""
 
 import json
+import math
+from collections.abc import Iterator
+from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID
+from sweeps.sizing.amounts import energy_range_text, energy_text, money, percent, power_text
+from sweeps.sizing.appraisal import BEST_DAYS
+from sweeps.sizing.cells import Cells
+from sweeps.sizing.choice import case_text, ranked, varying
+from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, COARSE_GRID
+from sweeps.sizing.plausibility import doubtful_assumptions, is_synthetic
+from sweeps.study.investment import InvestmentKeys
 
-BEST_DAYS = 0.05
+NEARLY_A_YEAR = 350
 _OVERPROMISE = 1.5
-_NEARLY_A_YEAR = 350
+_RESETTLED, _MARKET_SHARE = 0.05, 0.05
+_MOST_NAMED = 3
 
 
-def cautions(results: xr.Dataset, sizing: xr.Dataset) -> list[str]:
-    """The warnings that apply, in plain words."""
-    found = [note for note in json.loads(results.attrs.get("notes", "[]")) if note.startswith("The data is synthetic")]
-    done, days = results.done.values == 1, results.sizes["day"]
-    if "run" in results.dims:  # `day` then spans all runs
-        valued = results.daily_realized_value.notnull()
-        days = int(valued.any([name for name in valued.dims if name not in ("run", "day")]).sum("day").max())
+class _Cases:
+    """A sizing's rows, the chosen store first, and words for some of them."""
 
-    def share(mask: xr.DataArray) -> str:
-        count = int(mask.sum())
-        return "" if count == mask.size else f" (in {count:,} of {mask.size:,} cases)"
+    def __init__(self, sizing: xr.Dataset) -> None:
+        self.table, self._varying = ranked(sizing), varying(sizing)
+        self.chosen: Any = next(self.table.itertuples())
+        self.currency: str = sizing.attrs["currency"]
 
-    if not done.all():
-        found.append(
-            f"The results are partial: {(~done).sum():,} of {done.size:,} cells are not done, and are left out."
+    def named(self, mask: pd.Series) -> str:
+        """Which rows are meant, in brackets. One case alone needs no name."""
+        if mask.all():
+            return " (in every case)" if len(mask) > 1 else ""
+        names = [case_text(row) for row in self.table.loc[mask, self._varying].head(_MOST_NAMED).to_dict("records")]
+        if (more := int(mask.sum()) - len(names)) > 0:
+            names.append(f"and {more:,} more of the {len(mask):,} cases")
+        listed = "; ".join(names)
+        return (
+            f" (for the chosen store: {listed})" if mask.iloc[0] else f" (not for the chosen store, but for {listed})"
         )
-    if days < _NEARLY_A_YEAR:
+
+    @property
+    def store(self) -> str:
+        """The chosen store, by its capacity and what else varies."""
+        labels = case_text({name: getattr(self.chosen, name) for name in self._varying})
+        return f"the {energy_text(self.chosen.assessed_capacity)} store" + f" ({labels})" * bool(labels)
+
+
+def cautions(cells: Cells, terms: InvestmentKeys, sizing: xr.Dataset) -> list[str]:
+    """The warnings that apply, in plain words: on the inputs first, then on the answer."""
+    attrs, cases = cells.table.attrs, _Cases(sizing)
+    found = [
+        *["The data is synthetic: it describes no real market."] * is_synthetic(cells.table),
+        *("Over the whole period: " * cells.selected + warning for warning in json.loads(attrs.get("warnings", "[]"))),
+        *doubtful_assumptions(cells, terms),
+        *_of_the_cells(cells, terms),
+        *_of_the_grid(cases, cells.study.get("sweep", {}).get("capacity") == "auto"),
+        *_of_the_chosen_store(cases, attrs.get("market_load", math.nan)),
+        *_of_the_days(cases),
+    ]
+    if sizing.attrs["basis"] == "hindsight":
+        found.append("This sizing takes every price as known in advance. No real store earns that: do not build on it.")
+    if "sweep" in cells.study and (unlimited := cases.table.rated_power == math.inf).any():
         found.append(
-            f"Only {days} day{'s' * (days != 1)} of prices are scaled to a year. Other seasons, and rare spikes, "
-            "can change the answer by more than its interval shows."
-        )
-    planned, realized = sizing.planned_value, sizing.realized_value
-    promises = (planned > 0) & (planned > _OVERPROMISE * realized)
-    if promises.any():
-        earned = max(0.0, float((realized / planned.where(promises)).max()))
-        found.append(
-            f"The plan promises far more than the backtest earned{share(promises)}: it realised "
-            f"at most {earned:.0%} of the planned value. Do not size on the plan."
-        )
-    if (risky := (sizing.net_value > 0) & (sizing.net_value_low < 0)).any():
-        found.append(f"The profit may be luck{share(risky)}: the interval of the net value includes a loss.")
-    if (lucky := sizing.best_days_share > 0.5).any():
-        found.append(
-            f"More than half of the realised value comes from the best {BEST_DAYS:.0%} of days{share(lucky)}. "
-            "Another period may have far more such days, or none."
-        )
-    for status, advice in ((BEYOND_GRID, "add larger"), (BELOW_GRID, "add smaller")):
-        if (outside := (sizing.status == status) & sizing.complete).any():
-            found.append(f"C* lies {status.replace('_', ' the ')}{share(outside)}: {advice} values to sweep.capacity.")
-    if (dented := ~sizing.concave & sizing.assessed_capacity.notnull()).any():
-        found.append(
-            f"Realised value is not concave in capacity{share(dented)}, so a very different size may do as well."
-        )
-    if "exact" in results and (inexact := done & (results.exact.values == 0)).any():
-        found.append(
-            f'The plan of {inexact.sum():,} cells may not be exact. The usual cause is battery.end = "equal" with '
-            'negative prices; method = "standard" handles that.'
+            f"The store has no power limit{cases.named(unlimited)}: it fills or empties in one interval, "
+            "which overstates what a real one earns. Give sweep.duration or sweep.power."
         )
     return found
+
+
+def _of_the_cells(cells: Cells, terms: InvestmentKeys) -> Iterator[str]:
+    done = cells.table.done
+    if missing := int(cells.missing.sum()):
+        yield f"The results are partial: {missing:,} of {done.size:,} cells are not done, and are left out."
+    if "exact" in cells.table and not cells.selected and (inexact := int((done & (cells.table.exact == 0)).sum())):
+        yield (
+            f'The plan of {inexact:,} cells may not be exact. The usual cause is battery.end = "equal" with '
+            'negative prices; method = "standard" handles that.'
+        )
+    if cells.selected:
+        yield (
+            "These figures are for the selected days alone. The plan, hindsight and cycles are not stored by day, "
+            "so they are left out." + " Fade by cycles takes the whole period's rate." * bool(terms.fade_per_cycle)
+        )
+
+
+def _of_the_grid(cases: _Cases, automatic: bool) -> Iterator[str]:
+    table = cases.table
+    for status in (BEYOND_GRID, BELOW_GRID, COARSE_GRID):
+        if not (mask := (table.status == status) & table.complete).any():
+            continue
+        first, named = table[mask].iloc[0], cases.named(mask)
+        span = energy_range_text(table.grid_low[mask].min(), table.grid_high[mask].max())
+        small = "C* lies near or below the grid's smallest capacity"
+        if not first.net_value > 0:
+            small = "A store smaller than any that was tried may still pay"
+        finding, advice = {
+            BEYOND_GRID: (f"C* lies beyond the grid{named}.", "larger values"),
+            BELOW_GRID: (f"{small}{named}: the grid shows only that C* is {span}.", "smaller values"),
+            COARSE_GRID: (f"The grid is too coarse{named}: it shows only that C* is {span}.", "values in that range"),
+        }[status]
+        yield finding + f' Add {advice} to sweep.capacity, or set it to "auto".' * (not automatic)
+    if (dented := ~table.concave & table.assessed_capacity.notna()).any():
+        yield f"Realised value is not concave in capacity{cases.named(dented)}, so another size may do as well."
+
+
+def _of_the_chosen_store(cases: _Cases, market_load: float) -> Iterator[str]:
+    best, currency = cases.chosen, cases.currency
+    if best.rated_power < math.inf and best.rated_power > _MARKET_SHARE * market_load > 0:
+        yield (
+            f"At {power_text(best.rated_power)}, {cases.store} is {percent(best.rated_power / market_load)} of the "
+            f"market's median load of {power_text(market_load)}. Other traders would respond to so large a store, "
+            "which no slope from past prices shows."
+        )
+    gap = getattr(best, "resettled_value", math.nan) - best.realized_value
+    if abs(gap) > _RESETTLED * abs(best.realized_value) + 1e-9 * abs(best.hindsight_value):
+        yield (
+            f"The trades of {cases.store} cross the supply curve's bands. Settled along the curve, they earn "
+            f"{money(abs(gap), currency)} a year {'more' if gap > 0 else 'less'} than the "
+            f"{money(best.realized_value, currency)} counted here, where each trade keeps the slope at which it starts."
+        )
+
+
+def _of_the_days(cases: _Cases) -> Iterator[str]:
+    table = cases.table
+    if (days := table.valued_days.max()) < NEARLY_A_YEAR:
+        yield (
+            f"Only {days:.0f} day{'s' * int(days != 1)} of prices are scaled to a year. Other seasons, and rare "
+            "spikes, can change the answer by more than its interval shows."
+        )
+    promises = (table.planned_value > 0) & (table.planned_value > _OVERPROMISE * table.realized_value)
+    if promises.any():
+        earned = max(0.0, (table.realized_value / table.planned_value)[promises].max())
+        yield (
+            f"The plan promises far more than the backtest earned{cases.named(promises)}: it realised "
+            f"at most {earned:.0%} of the planned value. Do not size on the plan."
+        )
+    if (risky := (table.net_value > 0) & (table.net_value_low < 0)).any():
+        yield f"The profit may be luck{cases.named(risky)}: the interval of the net value includes a loss."
+    if (lucky := table.best_days_share > 0.5).any():
+        yield (
+            f"More than half of the realised value comes from the best {BEST_DAYS:.0%} of days{cases.named(lucky)}. "
+            "Another period may have far more such days, or none."
+        )

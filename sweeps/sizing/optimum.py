@@ -1,105 +1,163 @@
-"""The capacity that maximises U(C) - ρ C, for curves known at grid points.
+"""The capacity with the highest NPV, and how much of that the solved capacities really show.
 
-U is joined by cubics, and every interval is searched. So the curve need not be concave, and an
-optimum inside the grid has U'(C) = ρ.
+The estimate is the top of a smooth curve through the solved values. What the grid shows is what
+holds for every concave curve through them.
 """
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from numpy.typing import ArrayLike
 
 from cses.arrays import Floats
+from sweeps.sizing.cash_flows import CashFlows, cash_flows_of
+from sweeps.sizing.curves import Curves, curves_through
+from sweeps.sizing.finance import DAYS_PER_YEAR, Finance
 
 INTERIOR, NONE_PAYS, BELOW_GRID, BEYOND_GRID = "interior", "none_pays", "below_grid", "beyond_grid"
-
-
-class Curves(NamedTuple):
-    """Some curves U(C) in currency per day, through U(0) = 0."""
-
-    capacity: Floats  # (n,) MWh, rising from zero
-    value: Floats  # (curves, n)
-    slope: Floats  # (curves, n)
-    smallest: float  # the smallest capacity that was solved
-
-    def some(self, rows: slice) -> "Curves":
-        """Some of the curves."""
-        return self._replace(value=self.value[rows], slope=self.slope[rows])
-
-    def at(self, capacity: float) -> Floats:
-        """Each curve's value at one capacity."""
-        i = min(int(np.searchsorted(self.capacity, capacity, side="right")), len(self.capacity) - 1) - 1
-        share = (capacity - self.capacity[i]) / (self.capacity[i + 1] - self.capacity[i])
-        interval = Curves(self.capacity[i : i + 2], self.value[:, i : i + 2], self.slope[:, i : i + 2], self.smallest)
-        return _cubic(interval.coefficients(0.0), np.asarray(share))[:, 0]
-
-    def coefficients(self, rho: float) -> Floats:
-        """U - ρ C in each interval, in rising powers of the share of the way across it."""
-        width, net = np.diff(self.capacity), self.value - rho * self.capacity
-        left, right, rise = (
-            (self.slope[:, :-1] - rho) * width,
-            (self.slope[:, 1:] - rho) * width,
-            np.diff(net),
-        )
-        return np.array([net[:, :-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
-
-
-def _cubic(coefficients: Floats, share: Floats) -> Floats:
-    return np.asarray(coefficients[0] + share * (coefficients[1] + share * (coefficients[2] + share * coefficients[3])))
-
-
-def curves_through(capacity: Floats, value: Floats, slope: Floats | None = None) -> Curves:
-    """Curves through solved capacities. Without known slopes, they add no bump that the points lack."""
-    smallest = float(capacity[0])
-    if smallest > 0:
-        if slope is not None:
-            slope = np.column_stack([2 * value[:, 0] / smallest - slope[:, 0], slope])
-        capacity, value = np.append(0.0, capacity), np.column_stack([np.zeros(len(value)), value])
-    if slope is None:
-        slope = PchipInterpolator(capacity, value, axis=1).derivative()(capacity)
-    # A curve that turns sharply near a grid point must not swing past its values inside an interval.
-    secant = np.diff(value) / np.diff(capacity)
-    beside = np.minimum(
-        np.abs(np.column_stack([secant[:, :1], secant])), np.abs(np.column_stack([secant, secant[:, -1:]]))
-    )
-    return Curves(capacity, value, np.clip(slope, -3 * beside, 3 * beside), smallest)
-
-
-def best_capacities(curves: Curves, rho: float) -> Floats:
-    """Each curve's best capacity from zero to the grid's top. Of equals, the smallest."""
-    coefficients = curves.coefficients(rho)
-    _, linear, square, cube = coefficients
-    with np.errstate(invalid="ignore", divide="ignore"):
-        root = np.sqrt(square**2 - 3 * cube * linear)
-        peak = np.where(square < 0, linear / (root - square), -(square + root) / (3 * cube))
-    shares = np.stack([np.zeros(peak.shape), np.clip(np.nan_to_num(peak), 0, 1), np.ones(peak.shape)], axis=-1)
-    net = _cubic(coefficients[..., None], shares).reshape(len(peak), -1)
-    found = (curves.capacity[:-1, None] * (1 - shares) + curves.capacity[1:, None] * shares).reshape(net.shape)
-    rounding = 1e-12 * np.abs(curves.value).max(axis=1, keepdims=True)
-    return found[np.arange(len(net)), (net >= net.max(axis=1, keepdims=True) - rounding).argmax(axis=1)]
+COARSE_GRID, NO_COST, UNSOLVED = "coarse_grid", "no_cost", "unsolved"
+# A grid is too coarse if an unsolved capacity could net more than the best solved one by a share of its value:
+_UNSEEN_AT_START = 0.15  # where no solved store is smaller than the best
+_UNSEEN_IF_WIDE, _WIDE_RANGE = 0.05, 4  # where the range of C* is wider than a doubling grid leaves
+_SHORT_STEP = 1.5  # over a longer last step, a curve that seems to turn before the top is a guess
+_FADE_KNOTS = 4  # in each interval of the grid
 
 
 class Optimum(NamedTuple):
-    """Where one curve's optimum lies."""
+    """Where the best capacity lies. All capacities are in MWh."""
 
     status: str
-    capacity: float  # C* in MWh: zero if none pays, and NaN if it lies outside the grid
-    assessed: float  # the capacity within the grid that comes nearest
+    capacity: float  # C*: zero if none pays, and NaN if the grid does not show it
+    assessed: float  # C*, or else the best store that the grid does show
+    estimate: float  # the top of the smooth curve, whatever the status and before any fixed cost
+    low: float  # concavity alone puts that top between `low` and `high`
+    high: float
 
 
-def optimum(curves: Curves, rho: float) -> Optimum:
-    """The optimum of the first curve. An edge of the grid is never given as one."""
-    best, top, lowest = (
-        float(best_capacities(curves, rho)[0]),
-        float(curves.capacity[-1]),
-        float(curves.capacity[1]),
-    )
-    if best >= top:
-        return Optimum(BEYOND_GRID, np.nan, top)
-    if best == 0:
-        return Optimum(NONE_PAYS, 0.0, lowest)
-    if best < curves.smallest:
-        # Below the grid the curve is a guess, unless the smallest store is known to pay.
-        pays = curves.value[0, 1] > rho * lowest
-        return Optimum(BELOW_GRID, np.nan, lowest) if pays else Optimum(NONE_PAYS, 0.0, lowest)
-    return Optimum(INTERIOR, best, best)
+class Prospect:
+    """A store of any capacity, as an investment.
+
+    Args:
+        capacity: the solved capacities in MWh, rising, with at least one above zero.
+        value: U at each, in currency per day.
+        finance: the costs and the life.
+        cycles_per_day: at each; needed for fade by cycles.
+        slope: U' at each, where it is known.
+    """
+
+    def __init__(
+        self,
+        capacity: Floats,
+        value: Floats,
+        finance: Finance,
+        cycles_per_day: Floats | None = None,
+        slope: Floats | None = None,
+    ) -> None:
+        self.finance, self.solved = finance, capacity
+        self._cycles = np.full(len(capacity), np.nan) if cycles_per_day is None else cycles_per_day
+        self._knows_slope = slope is not None
+        self.curve = curves_through(capacity, value[None], None if slope is None else slope[None])
+
+    def yearly_cycles(self, capacity: ArrayLike) -> Floats:
+        """The cycles a year of stores of some capacities."""
+        built = self.solved > 0
+        return np.asarray(DAYS_PER_YEAR * np.interp(np.asarray(capacity), self.solved[built], self._cycles[built]))
+
+    def cash_flows(self, capacity: float) -> CashFlows:
+        """Of a store of some MWh within the grid."""
+        usable = capacity * self.finance.remaining(self.yearly_cycles(capacity))
+        return cash_flows_of(self.finance, capacity, usable, self.curve.at(usable)[0])
+
+    def levelise(self, curves: Curves) -> Curves:
+        """V(C) = Σ w_y U(C f_y): the level daily value that has the present value of a life's trading."""
+        weights = self.finance.weights
+        if not self.finance.fades:
+            return Curves(curves.capacity, weights.sum() * curves.value, weights.sum() * curves.slope)
+        points = len(curves.capacity)
+        places = np.linspace(0, points - 1, _FADE_KNOTS * (points - 1) + 1)
+        built = np.interp(places, np.arange(points), curves.capacity)
+        # Cycles, and so f_y, depend on the capacity too.
+        step = 1e-6 * built[1]
+        near = np.maximum(built + step * np.array([[-1], [0], [1]]), 0)
+        less, usable, more = near[..., None] * self.finance.remaining(self.yearly_cycles(near))
+        growth = (more - less) / (near[2] - near[0])[:, None]
+        return Curves(built, curves.at(usable) @ weights, (curves.slope_at(usable) * growth) @ weights)
+
+    @cached_property
+    def levelised(self) -> Curves:
+        """V(C) of the store's own curve."""
+        return self.levelise(self.curve)
+
+    def net_value(self, capacity: ArrayLike, levelised: Curves | None = None) -> Floats:
+        """Value less all costs, as a level amount a year: (curves, *shape)."""
+        value = (levelised or self.levelised).at(capacity)
+        return DAYS_PER_YEAR * (value - self.finance.hurdle * np.asarray(capacity) - self.finance.fixed_daily_cost)
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """Where the NPV is highest. An edge of the grid is never given as C*, nor a guess between distant points."""
+        hurdle, fixed, x = self.finance.hurdle, self.finance.fixed_daily_cost, self.curve.capacity
+        value = self.levelised.value[0, :: _FADE_KNOTS if self.finance.fades else 1]
+        net, estimate = value - hurdle * x, float(self.levelised.best_capacities(hurdle)[0])
+        best = int((net >= net.max() - 1e-12 * np.abs(value).max()).argmax())
+        # Past the grid, more capacity earns no less, unless the last step already lost.
+        top_slope = self.levelised.slope[0, -1] if self._knows_slope else 0.0 if value[-1] >= value[-2] else -math.inf
+        (low, below), (high, above) = (_unseen(x, net, best, side, hurdle - top_slope) for side in (-1, 1))
+        if not low <= estimate <= high:  # a smooth curve rounds a corner off
+            estimate = min(max(estimate, low), high)
+            estimate = estimate if self.levelised.at(estimate)[0] - hurdle * estimate > net[best] else float(x[best])
+        unseen, nearest = max(below, above), max(best, 1)
+        wide = best > 0 and min(high, x[-1]) > _WIDE_RANGE * max(low, x[1])
+        allowed = _UNSEEN_IF_WIDE if wide else _UNSEEN_AT_START if best <= 1 else math.inf
+        coarse = unseen > allowed * abs(value[nearest])
+
+        def found(status: str, assessed: float) -> Optimum:
+            capacity = {INTERIOR: estimate, NONE_PAYS: 0.0}.get(status, math.nan)
+            return Optimum(status, capacity, float(assessed), estimate, low, high)
+
+        if best < len(x) - 1 and fixed > 0 and net[best] + unseen <= fixed:
+            return found(NONE_PAYS, x[nearest] if coarse else max(estimate, x[1]))
+        if best == 0:
+            # The first MWh earns more than the smallest store's average. Allow for twice the bend that is seen.
+            ruled_out = not coarse and estimate == 0 and net[1] + 2 * unseen <= 0 <= fixed
+            return found(NONE_PAYS if ruled_out else BELOW_GRID, x[1])
+        if coarse:
+            return found(COARSE_GRID, x[best])
+        if estimate >= x[-1]:
+            return found(BEYOND_GRID, x[-1])
+        if estimate < self.solved[0]:
+            return found(BELOW_GRID, x[1])
+        if high == math.inf and x[-1] > _SHORT_STEP * x[-2] and not self._knows_slope:
+            return found(COARSE_GRID, x[-1])
+        return found(INTERIOR if fixed <= 0 or self.net_value(estimate)[0] > 0 else NONE_PAYS, estimate)
+
+
+def locate(capacity: Floats, value: Floats, finance: Finance, cycles_per_day: Floats | None = None) -> Optimum:
+    """The optimum of one curve. The arguments are those of `Prospect`."""
+    return Prospect(capacity, value, finance, cycles_per_day).optimum
+
+
+def _unseen(x: Floats, net: Floats, best: int, side: int, fall_past_top: float) -> tuple[float, float]:
+    """How far to one side of the best point a concave curve could be higher than there, and by how much.
+
+    Between two points, it lies under the lines that continue the intervals beside them.
+    """
+
+    def fall(start: int, direction: int) -> float:
+        """The net value that each MWh loses, from a point on to the next."""
+        end = start + direction
+        if not 0 <= end < len(x):
+            return math.inf if end < 0 else max(fall_past_top, 0.0)
+        return float((net[start] - net[end]) / abs(x[start] - x[end]))
+
+    if not 0 <= best + side < len(x):
+        return (0.0 if side < 0 else math.inf), 0.0
+    rise, across = fall(best, -side), fall(best, side)
+    steepest = max(fall(best + side, side), across)
+    reach = abs(x[best + side] - x[best]) * (1 - max(across, 0) / steepest if steepest > 0 else 1)
+    if min(rise, steepest, reach) <= 0:
+        return float(x[best] + side * reach), 0.0
+    base = 1 / rise + 1 / steepest
+    return float(x[best] + side * reach), float(reach / base) if base else math.inf

@@ -3,33 +3,62 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, model_validator
 
-from sweeps.study.blocks import Block, Fraction, NotNegative, Number
+from sweeps.study.blocks import Block, Fraction, NotNegative, Number, fraction
+
+
+def _yearly_change(value: float) -> float:
+    if abs(value) >= 1:
+        raise ValueError(f"is a fraction a year between -1 and 1, so {value:g}% is {value / 100:g}")
+    return value
+
+
+def _part(value: float) -> float:
+    if value >= 1:
+        raise ValueError(f"is a fraction below 1, so {value:g}% is {value / 100:g}")
+    return value
+
+
+Part = Annotated[NotNegative, AfterValidator(_part)]
+Share = Annotated[Number, Field(gt=0), AfterValidator(fraction)]
+COSTS_IN_RHO = ("capital_cost", "capital_cost_per_mw", "fixed_om", "fixed_om_per_mw")
 
 
 class InvestmentKeys(Block):
-    capital_cost: NotNegative | None = Field(default=None, description="In currency per MWh.")
+    capital_cost: NotNegative | None = Field(default=None, description="In currency per MWh of nameplate capacity.")
     capital_cost_per_mw: NotNegative = Field(default=0.0, description="In currency per MW.")
-    fixed_om: NotNegative = Field(default=0.0, description="Upkeep, in currency per MWh a year.")
+    fixed_om: NotNegative = Field(default=0.0, description="Upkeep, in currency per usable MWh a year.")
     fixed_om_per_mw: NotNegative = Field(default=0.0, description="Upkeep, in currency per MW a year.")
     lifetime_years: Annotated[Number, Field(gt=0)] = Field(default=15.0, description="The years that the store earns.")
     discount_rate: Fraction = Field(default=0.06, description="A real rate, as a fraction a year.")
-    rho: NotNegative | None = Field(default=None, description="All costs, in currency per MWh per day.")
+    rho: NotNegative | None = Field(default=None, description="Capital and upkeep, in currency per MWh per day.")
+    fixed_cost: NotNegative = Field(default=0.0, description="Capital that any size costs, in currency.")
+    grant_share: Part = Field(default=0.0, description="The fraction of all capital that a grant pays.")
+    usable_share: Share = Field(default=1.0, description="Usable over nameplate capacity.")
+    fade_per_year: Part = Field(default=0.0, description="The fraction of the capacity as built that a year takes.")
+    fade_per_cycle: Part = Field(default=0.0, description="The fraction of the capacity as built that a cycle takes.")
+    availability: Share = Field(default=1.0, description="The fraction of the trading value that outages leave.")
+    revenue_growth: Annotated[Number, AfterValidator(_yearly_change)] = Field(
+        default=0.0, description="The real change in trading value, as a fraction a year."
+    )
+    other_revenue_per_mw: NotNegative = Field(default=0.0, description="In currency per MW a year.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         extras = self.capital_cost_per_mw or self.fixed_om or self.fixed_om_per_mw
         if self.rho is not None and (self.capital_cost is not None or extras):
             raise ValueError("give rho or the costs that make it, not both")
-        if extras and self.capital_cost is None:
+        if (extras or self.fixed_cost) and self.capital_cost is None and self.rho is None:
             raise ValueError("capital_cost is missing; it may be 0")
         return self
 
-    def check_durations(self, durations: list[float]) -> None:
-        """A store with no power limit has no MW to pay for."""
-        if math.inf in durations and (self.capital_cost_per_mw or self.fixed_om_per_mw):
-            raise ValueError("investment has a cost per MW, so every sweep.duration must be given and finite")
+    def check_durations(self, durations: list[float], powers: list[float] | None = None) -> None:
+        """A store with no power limit has no MW to pay for, or to be paid for."""
+        if math.inf not in durations or (powers and math.inf not in powers):
+            return
+        if self.capital_cost_per_mw or self.fixed_om_per_mw or self.other_revenue_per_mw:
+            kind = "cost" if self.capital_cost_per_mw or self.fixed_om_per_mw else "revenue"
+            raise ValueError(
+                f"investment has a {kind} per MW, so every sweep.duration, or sweep.power, must be given and finite"
+            )

@@ -10,10 +10,10 @@ import zarr
 import sweeps
 from cses import InputError
 from flows import figures
-from flows.output.summary import amount
 from flows.report import write_report
 from storage import open_results
 from storage.results.variables import NUMBERS
+from sweeps.sizing.amounts import amount, money, percent
 
 MARKUP = '<script src="x.js"></script> & {{ 1 + 1 }} $\\frac$'
 
@@ -48,15 +48,23 @@ def undo(folder, cells, failure=""):
 def test_the_page_opens_with_the_answer_and_holds_every_figure_itself(wide_copy, wide):
     page, sizing = Page(wide_copy), sweeps.size(wide)
     best = sizing.isel(sizing.net_value.argmax(...))
-    opening = page.text[: page.text.index("The alternatives")]
-    for name in ("optimal_capacity", "capacity_low", "net_value", "payback_years"):
-        assert amount(float(best[name])) in opening
+    opening = page.text[: page.text.index("If an assumption is wrong")]
+    for words, names in (
+        (amount, ("optimal_capacity", "capacity_high", "yearly_cycles", "delivery_hours")),
+        (money, ("capital", "npv", "net_value")),
+        (percent, ("irr", "hindsight_share")),
+        ("{:.1f} years".format, ("payback_years", "discounted_payback_years")),
+    ):
+        assert all(words(float(best[name])) in opening for name in names)
+    assert best.delivery_hours == pytest.approx(float(best.duration * best.efficiency))
+    assert "Capital cost of energy 120,000 per MWh" in page.text
+    assert "investment." not in page.text
     assert f"({float(best.duration):g} h)" in opening
     assert f"{best.objective.item()} objective".replace("_", "-") in opening
     assert all(warning in opening for warning in sizing.attrs["warnings"])
     assert "synthetic" in opening
     assert "partial" not in page.text
-    assert len(page.figures) == len(figures.__all__)
+    assert len(page.figures) == len(figures.__all__) - 1  # no supply curve is fitted
     for tag, attributes in page.elements:
         assert tag != "script"
         assert all(attributes[name].startswith("data:") for name in attributes.keys() & {"src", "href"})
@@ -69,7 +77,7 @@ def test_one_capacity_on_one_day_with_no_costs(solved):
     day = {"start": "2025-03-25", "end": "2025-03-25"}
     folder = solved(column="price", sweep={"capacity": [10]}, period=day, investment={})
     page = Page(folder)
-    assert f"10 MWh would have earned {amount(365 * open_results(folder).realized_value.item())} a year" in page.text
+    assert f"10 MWh would have earned {money(365 * open_results(folder).realized_value.item())} a year" in page.text
     assert page.figures == ["A sample day: 2025-03-25", "Forecast quality"]
     assert "synthetic" not in page.text.lower()
     assert "nan" not in page.text.split()
@@ -95,7 +103,7 @@ def test_a_partial_store_says_so_and_claims_nothing_of_unsolved_capacities(solve
 
 def test_scattered_unsolved_cells_leave_every_figure_standing(wide_copy, wide):
     undo(wide_copy, np.random.default_rng(1).random(wide.done.shape) < 0.2)
-    assert len(Page(wide_copy).figures) == len(figures.__all__)
+    assert len(Page(wide_copy).figures) == len(figures.__all__) - 1  # no supply curve is fitted
 
 
 @pytest.mark.parametrize("unsolved", [np.s_[:], np.s_[1:]], ids=["none", "only no storage"])
@@ -104,7 +112,7 @@ def test_a_store_with_no_solved_capacity_has_no_answer(wide_copy, unsolved):
     page = Page(wide_copy)
     assert "This report is partial" in page.text
     assert "There is no answer" in page.text
-    assert "sweep.capacity" in page.text
+    assert "Usable capacity 0; 5; 10; 20; 40; 80 MWh" in page.text
     assert not page.figures
 
 

@@ -1,41 +1,15 @@
 """Sizing, on value curves whose optimum is known."""
 
-import json
-
 import numpy as np
 import pytest
-import xarray as xr
+from scipy.interpolate import PchipInterpolator
 
 import cses
-from sweeps import size
+from cses import size
+from sweeps.sizing import cells
+from sweeps.sizing.curves import curves_through
 from sweeps.sizing.finance import recovery_factor
-
-GRID = np.arange(5.0, 45, 5)
-
-
-def results(value, slope=None, capacity=GRID, days=365, noise=0.0, planned=1.0, durations=(np.inf,), **investment):
-    """A store in which each day earns `value(capacity)`, times a random factor whose mean is one."""
-    capacity = np.array(capacity, float)
-    factor = np.random.default_rng(0).normal(0, noise, days) if np.isscalar(noise) else noise
-    curve = xr.DataArray(value(capacity), {"capacity": capacity}).expand_dims(duration=list(durations))
-    marginal = (value(capacity + 1e-6) - value(capacity)) / 1e-6 if slope is None else slope(capacity)
-    variables = {
-        "value": planned * curve,
-        "capacity_marginal": planned * curve.copy(data=np.broadcast_to(marginal, curve.shape)),
-        "realized_value": curve.copy(),
-        "hindsight_value": 2 * curve,
-        "daily_realized_value": curve * xr.DataArray(1 + factor - factor.mean(), dims="day"),
-        "done": curve.notnull(),
-    }
-    return xr.Dataset(variables, attrs={"study": json.dumps({"investment": investment})})
-
-
-def parabola(capacity):
-    return 100 * capacity - capacity**2
-
-
-def warned(sizing, words):
-    return any(words in warning for warning in sizing.attrs["warnings"])
+from tests.fixtures.made_up import GRID, parabola, results, saturating, warned
 
 
 def test_the_optimum_lies_between_grid_points_for_a_range_of_rho():
@@ -72,8 +46,8 @@ def test_a_grid_edge_is_never_an_optimum(rho, status, capacity, basis):
 
 
 def test_one_capacity_gives_no_optimum():
-    sizing = size(results(parabola, capacity=[10]), [50.0, 95.0]).squeeze()
-    assert sizing.status.values.tolist() == ["beyond_grid", "none_pays"]
+    sizing = size(results(parabola, capacity=[10]), [50.0, 85.0, 95.0, 150.0]).squeeze()
+    assert sizing.status.values.tolist() == ["beyond_grid", "below_grid", "below_grid", "none_pays"]
 
 
 def test_a_curve_with_two_humps_gets_the_higher_and_a_warning():
@@ -84,7 +58,7 @@ def test_a_curve_with_two_humps_gets_the_higher_and_a_warning():
 
 
 def test_a_losing_store_never_pays_back():
-    sizing = size(results(lambda c: -(c**2)), 1.0).squeeze()
+    sizing = size(results(lambda c: -c), 1.0).squeeze()
     assert (sizing.status, sizing.payback_years) == ("none_pays", np.inf)
 
 
@@ -95,7 +69,7 @@ def test_the_recovery_factor():
 
 def test_money_figures_match_a_cash_flow():
     costs = {"capital_cost": 200_000, "capital_cost_per_mw": 80_000, "fixed_om": 1000, "fixed_om_per_mw": 4000}
-    stored = results(parabola, durations=[2.0, 4.0], lifetime_years=25, discount_rate=0.03, **costs)
+    stored = results(parabola, axes={"duration": [2.0, 4.0]}, lifetime_years=25, discount_rate=0.03, **costs)
     sizing = size(stored)
     assert sizing.best_duration == 4
     row = sizing.sel(duration=2)
@@ -131,7 +105,7 @@ def test_an_interval_that_leaves_the_grid_says_so():
 
 
 def test_cells_that_are_not_done_are_not_taken_for_values():
-    stored = results(parabola, durations=[2.0, 4.0]).copy(deep=True)
+    stored = results(parabola, axes={"duration": [2.0, 4.0]}).copy(deep=True)
     stored.done.loc[{"capacity": 20}] = stored.done.loc[{"duration": 4}] = False
     stored.realized_value.loc[{"capacity": 20}] = 1e9
     sizing = size(stored, 50.0)
@@ -169,3 +143,92 @@ def test_value_that_a_few_days_carry_is_warned_of():
     row = size(results(parabola, days=100, noise=np.array([15.0] * 5 + [0.0] * 95)), 50.0).squeeze()
     assert row.best_days_share == pytest.approx(5 * 15.25 / 100)
     assert warned(row, "best 5% of days")
+
+
+def test_the_curve_is_scipys_pchip():
+    rng = np.random.default_rng(0)
+    capacity, value = np.append(0, rng.uniform(0.1, 5, 7).cumsum()), rng.normal(1, 1, (200, 8)).round().cumsum(axis=1)
+    ours, theirs = curves_through(capacity, value), PchipInterpolator(capacity, value, axis=1)
+    between = rng.uniform(0, capacity[-1], 50)
+    np.testing.assert_allclose(ours.at(between), theirs(between), atol=1e-12)
+    np.testing.assert_allclose(ours.slope_at(between), theirs(between, 1), atol=1e-12)
+
+
+def test_a_coarse_grid_gives_a_range_that_holds_the_optimum():
+    row = size(results(saturating, capacity=[100, 250, 500]), 40.0).squeeze()
+    assert (row.status, row.assessed_capacity) == ("coarse_grid", 100)
+    assert np.isnan(row.optimal_capacity)
+    assert row.capacity_low <= row.grid_low < 120 < row.grid_high <= row.capacity_high <= 250
+    assert warned(row, "too coarse", "0 to 182 MWh")
+
+
+@pytest.mark.parametrize("grid", [[0, 250, 500, 1000], [250, 500], [0, 25_000, 50_000], [0, 1000]])
+def test_a_grid_that_starts_too_large_does_not_say_that_nothing_pays(grid):
+    row = size(results(saturating, capacity=grid), 65.0).squeeze()  # C* is 45
+    assert row.status == "below_grid"
+    assert row.capacity_low == 0 < 45 < row.capacity_high
+    assert warned(row, "may still pay")
+
+
+def test_on_any_grid_the_range_holds_the_optimum_and_a_given_optimum_loses_little():
+    rng, statuses = np.random.default_rng(0), set()
+    for _ in range(60):
+        ends, gains = np.sort(rng.lognormal(3, 1, 30)), rng.exponential(3, 30)
+
+        def value(capacity, ends=ends, gains=gains):
+            return np.minimum.outer(capacity, ends) @ gains
+
+        grid, rho = np.sort(rng.lognormal(3, 1.5, rng.integers(2, 7))), rng.uniform(0.05, 1.3) * gains.sum()
+        corners = np.append(0, ends)
+        best = corners[(value(corners) - rho * corners).argmax()]
+        row = size(results(value, capacity=grid, days=1), rho).squeeze()
+        statuses.add(row.status.item())
+        assert row.grid_low <= best <= row.grid_high
+        assert row.status != "none_pays" or best == 0
+        if row.status == "interior":
+            found = row.optimal_capacity.item()
+            assert value(best) - rho * best - (value(found) - rho * found) < 0.05 * value(found)
+    assert statuses == {"interior", "none_pays", "below_grid", "beyond_grid", "coarse_grid"}
+
+
+def test_hindsight_builds_more_and_says_that_it_is_no_basis():
+    stored = results(parabola)  # hindsight earns twice as much
+    real, foreseen = size(stored, 60.0).squeeze(), size(stored, 60.0, basis="hindsight").squeeze()
+    assert real.optimal_capacity == pytest.approx(20, rel=0.01)
+    assert real.hindsight_capacity == foreseen.optimal_capacity == pytest.approx(35, rel=0.01)
+    assert foreseen.net_value == pytest.approx(365 * (2 * parabola(35) - 60 * 35), rel=1e-3)
+    assert real.hindsight_share == pytest.approx(0.5)
+    assert warned(foreseen, "known in advance")
+
+
+@pytest.mark.parametrize("period", [{}, {"start": "2024-01-01", "end": "2025-12-30"}])
+def test_a_selection_of_days_is_valued_on_those_days_alone(period):
+    # A MWh earns 80 a day in 2024, and 160 in 2025.
+    noise = np.repeat([-1 / 3, 1 / 3], 365)
+    stored = results(lambda c: 120 * c, capacity=[0.5, 1], noise=noise, study={"period": period}, rho=100)
+    stored = stored.assign_attrs(warnings='["Window ends cost 5."]')
+    assert size(stored).hindsight_value == pytest.approx(2 * 43_800)
+    late = stored.day.dt.year == 2025
+    for selection in (stored.sel(day="2025"), stored.where(late), stored.where(late, drop=True), stored.isel(day=-1)):
+        row = size(selection).squeeze()
+        assert (row.realized_value, row.net_value) == pytest.approx((58_400, 21_900))
+        unknown = ["planned_value", "planned_capacity", "hindsight_value", "hindsight_share", "yearly_cycles"]
+        assert row[unknown].to_dataarray().isnull().all()
+        assert warned(row, "Over the whole period: Window ends")
+    row = size(stored.isel(day=slice(365))).squeeze()
+    assert (row.status, row.assessed_capacity, row.realized_value) == ("none_pays", 0.5, pytest.approx(29_200 / 2))
+    assert (row.net_value_low, row.net_value_high) == pytest.approx((row.net_value.item(),) * 2)
+    with pytest.raises(cses.InputError, match="selection of days"):
+        size(stored.sel(day="2025"), basis="planned")
+    with pytest.raises(cses.InputError, match="no days"):
+        size(stored.isel(day=[]))
+
+
+def test_reading_in_blocks_changes_nothing(monkeypatch):
+    stored = results(parabola, days=20, noise=1.0, axes={"efficiency": [0.8, 0.9, 1], "duration": [1, 2, 4, 8, 9]})
+    for name in ("realized_value", "daily_realized_value"):
+        stored[name] = stored[name] * stored.efficiency * (1 + stored.duration / 20)
+    whole = size(stored, 50.0)
+    monkeypatch.setattr(cells, "_BLOCK_NUMBERS", 2 * len(GRID) * 20)
+    assert size(stored, 50.0).identical(whole)
+    assert len(np.unique(whole.net_value_low)) == 15

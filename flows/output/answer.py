@@ -1,0 +1,148 @@
+"""The chosen store of a sizing, in sentences."""
+
+import math
+from typing import Any
+
+import xarray as xr
+
+from cses.backtest.cell import AXES
+from sweeps.sizing.amounts import amount, energy_range_text, energy_text, money, percent, power_text
+from sweeps.sizing.choice import base_case, case_text, chosen, varying
+from sweeps.sizing.interval import CONFIDENCE
+from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, COARSE_GRID, INTERIOR, NO_COST, NONE_PAYS, UNSOLVED
+
+LIKELY = f"{CONFIDENCE:.0%} interval"
+_WIDE = 1.5  # a range of capacities whose ends are further apart than this is worth a word
+
+
+def store_text(capacity: float, duration: float) -> str:
+    """A store's energy, and its power if that has a limit."""
+    power = f" at {power_text(capacity / duration)} ({duration:.3g} h)" if math.isfinite(duration) else ""
+    return energy_text(capacity) + power
+
+
+def chosen_store_text(best: Any) -> str:
+    """The same, of a sizing's row."""
+    return store_text(best.assessed_capacity, best.assessed_capacity / best.rated_power or math.inf)
+
+
+def years_text(years: float) -> str:
+    """A payback, if there is one."""
+    return "never" if years == math.inf else f"{amount(round(years, 1) or years)} years"
+
+
+def answer(sizing: xr.Dataset) -> list[str]:
+    """The first sentence is the answer, and the rest say what it rests on."""
+    best, currency = chosen(sizing), sizing.attrs["currency"]
+    if best.status == UNSOLVED:
+        return ["No cell is solved yet."]
+    return [
+        *finding(best, currency),
+        *case_sentences(sizing, best),
+        *return_sentences(best, currency),
+        *operation_sentences(best, currency),
+        *foresight_sentences(sizing, best),
+    ]
+
+
+def finding(best: Any, currency: str) -> list[str]:
+    """What to build, or why that is not known."""
+    store, span = chosen_store_text(best), energy_range_text(best.grid_low, best.grid_high)
+    if best.status == NO_COST:
+        return [
+            f"{store} would have earned {money(best.realized_value, currency)} a year.",
+            "To find the best capacity, give investment.capital_cost or investment.rho.",
+        ]
+    if best.status != INTERIOR and best.net_value <= 0:
+        hope = {
+            BELOW_GRID: f"A store below {energy_text(best.grid_high)} still might.",
+            BEYOND_GRID: "A larger store still might.",
+            COARSE_GRID: f"One of {span} still might.",
+        }
+        opening = "No capacity that was tried pays at this cost."
+        return [f"{opening} {hope.get(best.status, '')}".rstrip(), f"The figures are for {store}."]
+    if best.status == BEYOND_GRID:
+        return [f"The best capacity lies beyond the largest store tried, {store}.", "The figures are for that store."]
+    if best.status != INTERIOR:
+        return [
+            f"The capacities tried show only that the best is {span}.",
+            f"The figures are for the best of them, {store}.",
+        ]
+    sentences = [f"The best store is {store}."]
+    if not math.isnan(best.capacity_low):
+        sentences.append(f"The {LIKELY} of its capacity is {energy_range_text(best.capacity_low, best.capacity_high)}.")
+    covered = best.capacity_low <= best.grid_low and best.grid_high <= best.capacity_high
+    if best.grid_high > _WIDE * best.grid_low and not covered:
+        sentences.append(f"It is read from a curve between the capacities tried, which alone show only {span}.")
+    return sentences
+
+
+def case_sentences(sizing: xr.Dataset, best: Any) -> list[str]:
+    """Which of the cases the answer is for."""
+    base, sentences = base_case(sizing), []
+    free = {name: getattr(best, name) for name in varying(sizing) if name not in base}
+    if free.keys() - {"duration", "power"}:
+        count = math.prod(sizing.sizes[name] for name in free)
+        sentences.append(f"That is for the best of {count:,} combinations: {case_text(free)}.")
+    if base:
+        given = " and ".join(AXES[name].meaning for name in base)
+        sentences.append(f"The base case is {case_text(base)}: the {given} is not picked for the best outcome.")
+    if getattr(best, "objective", None) == "welfare":
+        sentences.append("Its value counts the community's gain, which is not paid to the store's owner.")
+    return sentences
+
+
+def return_sentences(best: Any, currency: str) -> list[str]:
+    """The money."""
+    if best.status == NO_COST:
+        return [break_even_sentence(best, currency)]
+    net = f"{'nets' if best.net_value > 0 else 'would lose'} {money(abs(best.net_value), currency)} a year"
+    if not math.isnan(best.net_value_low):
+        net += f" ({LIKELY} of the net: {money(best.net_value_low)} to {money(best.net_value_high)})"
+    returns = f"Its NPV is {money(best.npv, currency)}" + f" and its IRR {percent(best.irr)}" * math.isfinite(best.irr)
+    if best.npv > 0:
+        plain, discounted = years_text(best.payback_years), years_text(best.discounted_payback_years)
+        returns += f". It pays back in {plain}, or {discounted} discounted"
+    outlay = f"It costs {money(best.capital, currency)}, and after all costs {net}."
+    return [outlay, f"{returns}.", break_even_sentence(best, currency)]
+
+
+def break_even_sentence(best: Any, currency: str) -> str:
+    """The capital cost that this store could bear."""
+    if best.break_even_capital_cost <= 0:
+        return "It would not break even if its MWh were free."
+    return f"It breaks even at a capital cost of {money(best.break_even_capital_cost, currency)} per MWh."
+
+
+def operation_sentences(best: Any, currency: str) -> list[str]:
+    """How the store runs."""
+    parts = []
+    if not math.isnan(best.delivery_hours):
+        parts.append(f"delivers full power for {amount(best.delivery_hours)} hours")
+    if not math.isnan(best.yearly_cycles):
+        parts.append(f"makes {amount(best.yearly_cycles)} cycles a year")
+    if not math.isnan(best.hindsight_share):
+        parts.append(f"earns {percent(best.hindsight_share)} of what hindsight would")
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return [f"It {listed}."] * bool(parts) + cap_sentences(best, currency)
+
+
+def cap_sentences(best: Any, currency: str) -> list[str]:
+    """What a cap on cycles costs, where there is one that binds."""
+    uncapped = getattr(best, "uncapped_hindsight_value", math.nan)
+    if not (lost := uncapped - best.hindsight_value) > 1e-6 * abs(uncapped):
+        return []
+    return [f"With hindsight, the cap on cycles costs {money(lost, currency)} a year, or {percent(lost / uncapped)}."]
+
+
+def foresight_sentences(sizing: xr.Dataset, best: Any) -> list[str]:
+    """How far sizing with perfect foresight would overbuild."""
+    opening, foreseen = "Sizing with perfect foresight would build", best.hindsight_capacity
+    if sizing.attrs["basis"] == "hindsight" or best.status not in (INTERIOR, NONE_PAYS):
+        return []
+    if best.hindsight_status == BEYOND_GRID and best.complete:
+        return [f"{opening} more than the largest store tried, {energy_text(sizing.attrs['largest_capacity'])}."]
+    if not foreseen > 0:
+        return []
+    times = f", {foreseen / best.optimal_capacity:.2g} times as much" if best.optimal_capacity else ""
+    return [f"{opening} {energy_text(foreseen)}{times}."]

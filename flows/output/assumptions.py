@@ -1,0 +1,172 @@
+"""A study's assumptions in words, with their units."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cses.backtest.cell import AXES, axes_in
+from sweeps.sizing.amounts import amount, prefix_for
+from sweeps.study.investment import InvestmentKeys
+from sweeps.study.schema import Study
+
+_GROUPS = {
+    "investment": "The investment",
+    "sweep": "The stores tried",
+    "battery": "The stores tried",
+    "market": "The market",
+    "connection": "The grid connection",
+    "community": "The community",
+    "forecast": "The method",
+    "solver": "The method",
+}
+# key: (what it is, its unit). In a unit, ¤ is the currency, and a leading % shows a fraction as a percentage.
+_WORDS = {
+    "investment.capital_cost": ("Capital cost of energy", "¤ per MWh of nameplate"),
+    "investment.capital_cost_per_mw": ("Capital cost of power", "¤ per MW"),
+    "investment.fixed_om": ("Upkeep of energy", "¤ per usable MWh a year"),
+    "investment.fixed_om_per_mw": ("Upkeep of power", "¤ per MW a year"),
+    "investment.lifetime_years": ("Life", "years"),
+    "investment.discount_rate": ("Discount rate", "% a year, real"),
+    "investment.rho": ("Capital and upkeep", "¤ per MWh a day"),
+    "investment.fixed_cost": ("Fixed project cost", "¤"),
+    "investment.grant_share": ("Grant", "% of the capital"),
+    "investment.usable_share": ("Usable capacity", "% of nameplate"),
+    "investment.fade_per_year": ("Fade by age", "% of the capacity a year"),
+    "investment.fade_per_cycle": ("Fade by use", "% of the capacity a cycle"),
+    "investment.availability": ("Availability", "%"),
+    "investment.revenue_growth": ("Trend in trading value", "% a year, real"),
+    "investment.other_revenue_per_mw": ("Other revenue", "¤ per MW a year"),
+    "sweep.capacity": ("Usable capacity", "MWh"),
+    "sweep.efficiency": ("Efficiency", "% each way"),
+    "sweep.periodicity": ("A new plan is made every", "hours"),
+    "sweep.initial_soc": ("Initial state of charge", "%"),
+    "sweep.duration": ("Capacity over power", "hours"),
+    "sweep.power": ("Power", "MW"),
+    "sweep.objective": ("The store maximises", ""),
+    "sweep.method": ("Solver", ""),
+    "sweep.slope_scale": ("Slopes tried", "times the market's"),
+    "battery.cycling_cost": ("Wear", "¤ per MWh sold"),
+    "battery.cycles_per_year": ("Warranty's cap", "cycles a year"),
+    "battery.end": ("At the end of a plan", ""),
+    "battery.lookahead": ("A plan looks past its end by", "hours"),
+    "market.slope": ("One MW of trade moves the price by", "¤ per MWh"),
+    "market.slope_at": ("A plan takes the slope at", ""),
+    "market.demand_elasticity": ("The market's load falls by", "MW for each ¤ per MWh"),
+    "market.trading": ("The store trades", ""),
+    "market.gate_minutes": ("Bids close", "minutes before the interval"),
+    "market.publish_hour": ("The next day's prices are known from", "o'clock"),
+    "connection.import_fee": ("Fee on imports", "¤ per MWh"),
+    "connection.export_fee": ("Fee on exports", "¤ per MWh"),
+    "connection.import_limit": ("Import limit", "MW"),
+    "connection.export_limit": ("Export limit", "MW"),
+    "community.max_load": ("Load at a price of zero", "MW"),
+    "community.elasticity": ("Its load falls by", "MW for each ¤ per MWh"),
+    "community.demand": ("Its load", ""),
+    "forecast.model": ("Price forecast", ""),
+    "forecast.price_nodes": ("A plan allows for", "prices in each interval"),
+    "forecast.renewable_nodes": ("A plan allows for", "renewable outputs in each interval"),
+    "solver.n_soc": ("The state of charge has", "steps"),
+}
+_CHOICES = {
+    "price_taker": "its profit, as if it moved no price",
+    "arbitrage": "its trading profit",
+    "welfare": "its profit and the community's gain",
+    "at_least": "the store holds at least its initial charge",
+    "equal": "the store is back at its initial charge",
+    "carry": "the charge carries over",
+    "paper": "the slopes of the paper's Table II",
+    "fit": "slopes fitted to the market's price and load",
+    "outcome": "each price that may come",
+    "forecast": "the expected price",
+    "real_time": "on each interval's price, as it comes",
+    "bids": "by a bid curve for each interval",
+    "auction": "by a schedule for the next day, fixed at noon",
+    "published": "on prices that are published a day ahead",
+    "bounded": "stays between zero and that",
+    "linear": "follows the price without bounds",
+    "markov": "a Markov chain, from earlier prices",
+    "arima": "ARIMA, from earlier prices",
+}
+_MOST_LISTED = 12
+
+
+class Assumption(NamedTuple):
+    """One key of a study."""
+
+    group: str
+    what: str
+    value: str
+    key: str
+
+
+def assumptions(results: xr.Dataset, terms: InvestmentKeys) -> list[Assumption]:
+    """Each key that took part in some results, and in their sizing under some terms."""
+    study = json.loads(results.attrs["study"]) | {"investment": terms.model_dump()}
+    study["sweep"] = {name: np.ravel(results[name]).tolist() for name in axes_in(results.coords)}
+    if json.loads(results.attrs.get("fingerprint", "{}")).get("forecast.model") == "your own":
+        study["forecast"]["model"] = "your own"
+    idle, currency, rows = set(_idle_keys(study)), results.attrs.get("currency", ""), []
+    for block, group in _GROUPS.items():
+        for name, value in (study.get(block) or {}).items():
+            if value is not None and (key := f"{block}.{name}") not in idle:
+                what, unit = _words(block, name)
+                unit = unit.replace("each ¤", f"each {currency or 'unit of price'}").replace("¤", currency).strip()
+                rows.append(Assumption(group, what, _shown(value, unit, block), key))
+    return rows
+
+
+def _words(block: str, name: str) -> tuple[str, str]:
+    key = AXES[name].replaces if block == "sweep" and AXES[name].replaces else f"{block}.{name}"
+    if key in _WORDS:
+        return _WORDS[key]
+    field = getattr(Study.model_fields[block].annotation, "model_fields", {}).get(name)
+    return ((field and field.description) or name).replace("`", "").rstrip("."), ""
+
+
+def _idle_keys(study: dict[str, Any]) -> Iterator[str]:
+    """The keys that change nothing in this study."""
+    sweep, trading = study["sweep"], study["market"].get("trading")
+    yield from (AXES[name].replaces for name in sweep)
+    conditions = {
+        "battery.lookahead": study["battery"]["end"] == "carry",
+        "forecast.renewable_nodes": study["data"]["renewable"],
+        "market.gate_minutes": trading == "bids",
+        "market.publish_hour": trading == "published",
+        "market.demand_elasticity": study["market"]["demand_elasticity"],
+        "market.slope_at": isinstance(study["market"]["slope"], str | list),
+        "sweep.duration": "power" not in sweep,
+        "community.max_load": "welfare" in sweep["objective"] and not study["data"].get("community_load"),
+        **dict.fromkeys(["community.elasticity", "community.demand"], "welfare" in sweep["objective"]),
+    }
+    yield from (key for key, matters in conditions.items() if not matters)
+    for block in ("investment", "connection"):
+        optional = (name for name in study.get(block) or {} if name not in ("capital_cost", "discount_rate", "rho"))
+        yield from (f"{block}.{name}" for name in optional if study[block][name] == 0 and "limit" not in name)
+
+
+def _shown(value: Any, unit: str, block: str) -> str:
+    values = value if isinstance(value, list) else [value]
+    if isinstance(values[0], str):
+        return "; ".join(_CHOICES.get(one, one) for one in values)
+    if isinstance(values[0], list):
+        start = "from {:g} o'clock" if block == "connection" else "from a price of {:,g}"
+        return "; ".join(f"{_shown(level, unit, block)} {start.format(edge)}" for edge, level in values)
+    finite, factor = [one for one in values if one < math.inf], 100.0 if unit.startswith("%") else 1.0
+    if unit in ("MW", "MWh") and finite:
+        factor, prefix = prefix_for(max(finite))
+        unit = prefix + unit[1:]
+    numbers = [_number(factor * one) for one in finite]
+    listed = "; ".join(numbers)
+    if len(numbers) > _MOST_LISTED:
+        listed = f"{len(numbers):,} values from {numbers[0]} to {numbers[-1]}"
+    listed = f"{listed} {unit}".replace(" %", "%").rstrip() * bool(finite)
+    return "; ".join(filter(None, [listed, "no limit" * (len(finite) < len(values))]))
+
+
+def _number(value: float) -> str:
+    """As it was typed, but round millions in words."""
+    return amount(value) if value >= 1e6 and float(f"{value:.3g}") == value else f"{value:,.10g}"

@@ -1,0 +1,42 @@
+"""A sizing's tables, as the sheets of a workbook."""
+
+import pandas as pd
+import xarray as xr
+
+from flows.output.answer import answer
+from flows.output.assumptions import assumptions
+from flows.output.summary import sizing_table
+from sweeps.sizing.appraisal import Appraisal
+from sweeps.sizing.cells import Cells
+from sweeps.sizing.choice import chosen
+from sweeps.sizing.finance import finance_of
+from sweeps.sizing.optimum import NO_COST, UNSOLVED
+from sweeps.sizing.sensitivity import sensitivities
+from sweeps.sizing.variables import YEARLY_FLOWS
+from sweeps.study.investment import InvestmentKeys
+
+
+def sizing_sheets(cells: Cells, terms: InvestmentKeys, sizing: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The answer, every combination, and the chosen store's cash flows and sensitivities (at the lowest ρ)."""
+    best, about = chosen(sizing), sizing.attrs
+    rho = getattr(best, "rho", None)
+    lines = [about["name"], *answer(sizing), *(f"Warning: {warning}" for warning in about["warnings"])]
+    sheets = {"Answer": pd.DataFrame({"answer": lines}), "Sizing": sizing_table(sizing).drop(columns="warnings")}
+    if best.status not in (NO_COST, UNSOLVED):
+        labels, capacity = best._asdict(), best.assessed_capacity
+        finance = finance_of(terms, labels, rho)
+        flows = Appraisal(cells.one(labels)).prospect(finance, about["basis"]).cash_flows(capacity)
+        sheets["Cash flows"] = pd.DataFrame(flows._asdict()).rename_axis("year").reset_index()
+        sheets["Sensitivities"] = pd.DataFrame(
+            [
+                (one.case, one.optimum.status, one.optimum.capacity, one.best_npv, one.npv)
+                for one in sensitivities(cells, labels, finance, capacity, about["basis"])
+            ],
+            columns=["case", "status", "optimal_capacity", "npv_of_optimum", "npv_of_chosen_store"],
+        )
+    stated = terms if rho is None else terms.model_copy(update={"rho": rho, "capital_cost": None})
+    sheets["Assumptions"] = pd.DataFrame(assumptions(cells.table, stated))
+
+    units = [(name, one.attrs.get("units", ""), one.attrs["long_name"]) for name, one in sizing.items()]
+    units += [(name, *described) for name, described in YEARLY_FLOWS.items()]
+    return sheets | {"Units": pd.DataFrame(units, columns=["column", "unit", "meaning"])}

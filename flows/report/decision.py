@@ -1,0 +1,192 @@
+"""What the report says of the investment: the answer, its alternatives, cash flows and risks, as plain text."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from flows.figures.view import NothingToDraw, View
+from flows.output import answer
+from flows.output.summary import best_rows, capacity_text, figure_columns
+from sweeps.sizing.amounts import amount, energy_text, money, percent, power_text
+from sweeps.sizing.choice import base_case, case_text, varying
+from sweeps.sizing.optimum import INTERIOR, NO_COST
+from sweeps.sizing.sensitivity import SLOPE
+
+Rows = list[tuple[str, ...]]
+_MOST_ROWS = 10
+_HEADINGS = {
+    "C* MWh": "Best capacity (MWh)",
+    "C* kWh": "Best capacity (kWh)",
+    "net/yr": "Net value a year",
+    "payback": "Payback",
+    "of hindsight": "Share of hindsight",
+    "realised/yr": "Realised a year",
+    "planned/yr": "Planned a year",
+    "hindsight/yr": "With hindsight a year",
+    "break-even/MWh": "Break-even cost per MWh",
+}
+
+
+class Table(NamedTuple):
+    """A table of the page, and the sentences that go with it."""
+
+    headings: list[str]
+    rows: Rows
+    notes: list[str]
+
+
+class Decision(NamedTuple):
+    """The answer, and what it rests on. A table that does not apply is None."""
+
+    lead: str
+    headlines: Rows  # of heading, number and remark
+    sentences: list[str]
+    warnings: list[str]
+    alternatives: Table | None
+    risks: Table | None
+    cash_flows: Table | None
+    not_counted: list[str]
+
+
+def decision(view: View) -> Decision | None:
+    """None while there is nothing to size."""
+    try:
+        sizing, best = view.sizing, view.best
+    except NothingToDraw:
+        return None
+    currency, has_cost = sizing.attrs["currency"], best.status != NO_COST
+    lead, *sentences = answer.finding(best, currency)
+    sentences += [
+        *answer.case_sentences(sizing, best),
+        answer.break_even_sentence(best, currency),
+        *answer.cap_sentences(best, currency),
+        *_foresight(view),
+    ]
+    return Decision(
+        lead,
+        list(_headlines(view)),
+        sentences,
+        sizing.attrs["warnings"],
+        _alternatives(view) if sizing.status.size > 1 else None,
+        _risks(view) if has_cost else None,
+        _cash_flows(view) if has_cost else None,
+        list(_not_counted(view)),
+    )
+
+
+def _headlines(view: View) -> Iterator[tuple[str, ...]]:
+    best, terms, currency = view.best, view.finance.terms, view.sizing.attrs["currency"]
+    power = "with no power limit"
+    if best.rated_power < math.inf:
+        power = f"{power_text(best.rated_power)} for {amount(best.delivery_hours)} hours"
+    yield "Build" if best.status == INTERIOR else "The store assessed", energy_text(best.assessed_capacity), power
+    if best.status == NO_COST:
+        yield "Trading value", money(best.realized_value, currency), "a year, before costs"
+    else:
+        grant = f"after a grant of {percent(terms.grant_share)}" if terms.grant_share else "at the start"
+        yield "Outlay", money(best.capital, currency), grant
+        life = f"over {terms.lifetime_years:,g} years at {percent(terms.discount_rate)}"
+        yield "Net present value (NPV)", money(best.npv, currency), life
+        spread = f"{answer.LIKELY}: {money(best.net_value_low)} to {money(best.net_value_high)}"
+        yield "Net value a year", money(best.net_value, currency), spread * math.isfinite(best.net_value_low)
+        yield "Rate of return (IRR)", percent(best.irr) if math.isfinite(best.irr) else "none", "real, before tax"
+        discounted = f"discounted: {answer.years_text(best.discounted_payback_years)}"
+        late = terms.lifetime_years < best.payback_years < math.inf
+        yield "Payback", answer.years_text(best.payback_years), "after the end of its life" if late else discounted
+    yield "Cycles a year", amount(best.yearly_cycles), "of the whole capacity"
+    earned = f"{money(best.realized_value)} of {money(best.hindsight_value)} a year"
+    yield "Share of hindsight", percent(best.hindsight_share), earned
+
+
+def _foresight(view: View) -> list[str]:
+    best, sentences = view.best, answer.foresight_sentences(view.sizing, view.best)
+    if sentences and best.hindsight_capacity > 1.01 * best.optimal_capacity:
+        npv = view.appraisal.prospect(view.finance).cash_flows(best.hindsight_capacity).npv
+        sentences.append(f"Run on real forecasts, that store's NPV is {money(npv, view.sizing.attrs['currency'])}.")
+    return sentences
+
+
+def _alternatives(view: View) -> Table:
+    sizing = view.sizing
+    table = best_rows(sizing, _MOST_ROWS)
+    columns = {"Case": [case_text(row) for row in table[varying(sizing)].to_dict("records")]} | figure_columns(table)
+    notes = ["All are judged on the same days, so a small lead may be luck."]
+    if base_case(sizing):
+        notes.insert(
+            0, "The base case comes first. The other cases are not yours to choose: each has its own best store."
+        )
+    if len(table) < sizing.status.size:
+        notes.append(
+            f"These are the best {len(table)} of {sizing.status.size:,}; `cses size DIR --xlsx FILE` gives all."
+        )
+    if not table.status.isin([INTERIOR, NO_COST]).all():
+        notes.append("Where none pays, or C* is not shown, the money is for the best store tried.")
+    return Table([_HEADINGS.get(name, name) for name in columns], list(zip(*columns.values(), strict=True)), notes)
+
+
+def _risks(view: View) -> Table:
+    best, cases, (factor, prefix) = view.best, view.sensitivities, view.prefix
+    currency = view.sizing.attrs["currency"]
+    own = capacity_text(best.status, best.assessed_capacity, best.grid_low, best.grid_high, factor)
+    own_npv = best.npv if best.status == INTERIOR else 0 * best.optimal_capacity
+    rows: Rows = [("As studied", own if best.complete else "not yet known", money(own_npv), money(best.npv))]
+    for one in cases:
+        found = one.optimum
+        capacity = capacity_text(found.status, found.assessed, found.low, found.high, factor)
+        rows.append((one.case[0].upper() + one.case[1:], capacity, money(one.best_npv), money(one.npv)))
+    worst = min((one for one in cases if not math.isnan(one.npv)), key=lambda one: one.npv)
+    fall, left = money(best.npv - worst.npv, currency), "a loss of " * (worst.npv < 0) + money(abs(worst.npv), currency)
+    notes = [f"The worst of these is: {worst.case}. If that is true, this store's NPV falls by {fall}, to {left}."]
+    if (regret := worst.best_npv - worst.npv) > 0.005 * abs(worst.npv):
+        better = f"building {energy_text(worst.optimum.capacity)}" if worst.optimum.capacity else "building nothing"
+        notes[0] += f" That is {money(regret, currency)} worse than {better}, which would then be best."
+    if any(math.isnan(one.npv) or math.isnan(one.best_npv) for one in cases):
+        notes.append("A dash is a figure that the capacities tried do not show.")
+    if not any(one.topic == SLOPE for one in cases) and view.cells.study["market"]["slope"] != 0:
+        notes.append("Other slopes are not among these. To add them, give sweep.slope_scale and run the study again.")
+    return Table(["If", f"Best capacity ({prefix}Wh)", "Its NPV", "NPV of this store"], rows, notes)
+
+
+def _cash_flows(view: View) -> Table:
+    flows = view.appraisal.prospect(view.finance).cash_flows(view.best.assessed_capacity)
+    columns = {
+        "Trading": flows.trading_income,
+        "Other income": flows.other_income,
+        "Upkeep": -flows.upkeep,
+        "Cash flow": flows.cash_flow,
+        "Discounted sum": flows.discounted_cash_flow.cumsum(),
+    }
+    yearly = np.abs(flows.cash_flow[1:]).max()
+    scale, word = next(
+        (pair for pair in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")) if yearly >= pair[0]), (1, "")
+    )
+    digits = 2 if yearly < 10 * scale else 1 if yearly < 100 * scale else 0
+    texts = {
+        "Year": [str(year) for year in range(len(flows.cash_flow))],
+        f"Usable {view.prefix[1]}Wh": [amount(view.prefix[0] * usable) for usable in flows.usable_capacity],
+    } | {
+        heading: [f"{round(one / scale, digits) + 0:,.{digits}f}" for one in column]
+        for heading, column in columns.items()
+        if column.any()
+    }
+    unit = " of ".join(filter(None, [word, view.sizing.attrs["currency"]]))
+    notes = [f"Money is in {unit or 'the currency of the prices'}, at today's value of money."]
+    return Table(list(texts), list(zip(*texts.values(), strict=True)), notes)
+
+
+def _not_counted(view: View) -> Iterator[str]:
+    terms, study = view.finance.terms, view.cells.study
+    stated = ", beyond the other revenue that the study states" * bool(terms.other_revenue_per_mw)
+    yield f"Ancillary services, capacity payments and contracts{stated}."
+    yield "Tax, loans, inflation, and what the site is worth or costs to clear at the end."
+    if not any(fee for key, fee in (study.get("connection") or {}).items() if key.endswith("fee")):
+        yield "Network fees and levies on the energy that is traded."
+    if not view.finance.fades:
+        yield "Ageing: the store keeps its whole capacity for life."
+    if terms.availability == 1:
+        yield "Outages: the store is always available."
+    trend = ", but for the stated trend" * bool(terms.revenue_growth)
+    yield f"Change in the market, such as other new stores: every year has the prices of the days valued{trend}."
+    yield f"Any risk but the luck of those days, in the {answer.LIKELY}s."

@@ -1,0 +1,51 @@
+"""Numbers as people say them."""
+
+import math
+
+from storage.market.wording import printable
+
+_LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+
+
+def amount(number: float) -> str:
+    """A number to three digits or whole, such as 43.1, 292,347 or 2.05 billion; a dash for none."""
+    if not math.isfinite(number):
+        return "-"
+    for scale, word in _LARGE:
+        if abs(number) >= 0.9995 * scale:
+            return f"{amount(number / scale)} {word}"
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number + 0:.3g}"
+
+
+def money(number: float, currency: str = "") -> str:
+    """An amount to three digits, with its currency if that is known."""
+    return f"{amount(float(f'{number:.3g}'))} {printable(currency)}".rstrip()
+
+
+def prefix_for(size: float) -> tuple[float, str]:
+    """The factor and prefix in which some MW or MWh read well: kilo for less than one."""
+    return (1000.0, "k") if 0 < size < 0.9995 else (1.0, "M")
+
+
+def energy_text(mwh: float) -> str:
+    """Energy in MWh or kWh."""
+    factor, prefix = prefix_for(mwh)
+    return f"{amount(factor * mwh)} {prefix}Wh"
+
+
+def power_text(mw: float) -> str:
+    """Power in MW or kW."""
+    return energy_text(mw).removesuffix("h")
+
+
+def energy_range_text(low: float, high: float) -> str:
+    """A range of capacities in MWh, which may be open at either end."""
+    if math.isinf(high):
+        return f"{energy_text(low)} or more" if low else "any size"
+    factor, prefix = prefix_for(high)
+    return f"{amount(factor * low)} to {amount(factor * high)} {prefix}Wh"
+
+
+def percent(share: float) -> str:
+    """A fraction as a percentage to three digits, or a dash for none."""
+    return f"{amount(round(100 * share, 1))}%" if math.isfinite(share) else "-"

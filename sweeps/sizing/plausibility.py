@@ -1,0 +1,96 @@
+"""Warnings on a study's assumptions: placeholders left in, wrong units, and lives that no battery has."""
+
+import json
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from sweeps.sizing.amounts import amount, money, percent
+from sweeps.sizing.cells import Cells
+from sweeps.sizing.finance import DAYS_PER_YEAR, recovery_factor
+from sweeps.study.example import EXAMPLE_BODY
+from sweeps.study.investment import InvestmentKeys
+
+# Real stores take years to earn their cost, and a cost per kWh is a thousandth of that.
+_FASTEST_PAYBACK_DAYS = 60
+# Beside the capital cost per MWh, real costs are over ten times these shares, and costs per kW well under them.
+_LEAST_SHARES = {"capital_cost_per_mw": 0.01, "fixed_om": 2e-4, "fixed_om_per_mw": 5e-4, "other_revenue_per_mw": 2e-3}
+_SHORTEST_LIFE, _LONGEST_LIFE, _LEAST_LEFT = 3, 50, 0.4
+
+
+def is_synthetic(dataset: xr.Dataset) -> bool:
+    """Whether results, or a plan, come from synthetic data."""
+    return any(note.startswith("The data is synthetic") for note in json.loads(dataset.attrs.get("notes", "[]")))
+
+
+def doubtful_assumptions(cells: Cells, terms: InvestmentKeys) -> Iterator[str]:
+    """Of the stored study, with the investment that it is sized for."""
+    if cells.study.get("market", {}).get("slope") == "paper":
+        yield (
+            "The slope is the paper's, for a market in which a few MW move the price. For a large market it is far "
+            'too steep, and C* far too small. Give market.slope for yours, or "fit".'
+        )
+    if not is_synthetic(cells.table):
+        yield from _placeholders(cells.study | {"investment": terms.model_dump()})
+    built = cells.table.where(cells.table.done & (cells.table.capacity > 0))
+    earned = float((built.realized_value / built.capacity).fillna(0).max())
+    yield from _units(terms, earned, cells.table.attrs.get("currency", ""))
+    yield from _life(terms, float(built.cycles_per_day.fillna(0).max()) if "cycles_per_day" in built else 0.0)
+
+
+def _placeholders(study: Mapping[str, Any]) -> Iterator[str]:
+    example = tomllib.loads(EXAMPLE_BODY)
+    keys = {"market": ["slope"], "battery": ["cycling_cost"], "investment": ["capital_cost", "capital_cost_per_mw"]}
+    left = [
+        f"{block}.{key} = {example[block][key]:,g}"
+        for block, names in keys.items()
+        for key in names
+        if study.get(block, {}).get(key) == example[block][key]
+    ]
+    # One value alone may be the user's own, and wear is not among those that `init` asks them to replace.
+    alike = len(left) + (study.get("sweep", {}).get("efficiency") == example["sweep"]["efficiency"])
+    if alike > 1 and any(not key.startswith("battery") for key in left):
+        yield (
+            f"The study still has the placeholders of `cses init`: {', '.join(left)}. "
+            "The answer means nothing until they are your market's and your quotes'."
+        )
+
+
+def _units(terms: InvestmentKeys, earned: float, currency: str) -> Iterator[str]:
+    """`earned` is the most that a MWh earns a day, which tells the scale of the currency."""
+    key, capital = "capital_cost", terms.capital_cost or 0.0
+    if terms.rho is not None:
+        key, capital = "rho", terms.rho * DAYS_PER_YEAR / recovery_factor(terms.discount_rate, terms.lifetime_years)
+    if 0 < capital < _FASTEST_PAYBACK_DAYS * earned:
+        yield (
+            f"The costs look as if they were per kWh: at investment.{key} = {amount(getattr(terms, key))}, a MWh "
+            f"that earns {money(earned, currency)} a day repays its capital in {amount(capital / earned)} days. "
+            "Costs are per MWh and per MW, which is 1,000 times as much."
+        )
+        return
+    for name, least in _LEAST_SHARES.items():
+        if 0 < getattr(terms, name) < least * capital:
+            unit = "kW" if name.endswith("mw") else "kWh"
+            yield (
+                f"investment.{name} = {amount(getattr(terms, name))} looks as if it were per {unit}, beside a capital "
+                f"cost of {amount(capital)} per MWh. It is per M{unit[1:]}, which is 1,000 times as much."
+            )
+
+
+def _life(terms: InvestmentKeys, cycles_per_day: float) -> Iterator[str]:
+    years = terms.lifetime_years
+    if not _SHORTEST_LIFE <= years <= _LONGEST_LIFE:
+        yield (
+            f"A life of {years:,g} years is implausible: batteries last about 10 to 25. "
+            "investment.lifetime_years is in years, not cycles or months."
+        )
+        return
+    left = 1 - years * (terms.fade_per_year + terms.fade_per_cycle * DAYS_PER_YEAR * cycles_per_day)
+    if left < _LEAST_LEFT:
+        yield (
+            f"Fade leaves as little as {percent(max(left, 0))} of the capacity at the end of the life, where "
+            "batteries are retired at about 60 to 70%. Both fades are fractions: 2% a year is 0.02, and 20% in "
+            "5,000 cycles is 0.00004."
+        )

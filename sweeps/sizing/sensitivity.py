@@ -1,0 +1,111 @@
+"""How the answer moves if one assumption is wrong, and what the chosen store then earns."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cses.backtest.cell import AXES, axes_in, labels_text
+from sweeps.sizing.amounts import percent
+from sweeps.sizing.appraisal import BASES, Appraisal
+from sweeps.sizing.cautions import NEARLY_A_YEAR
+from sweeps.sizing.cells import Cells, Combination
+from sweeps.sizing.choice import WORLD_AXES
+from sweeps.sizing.finance import Finance
+from sweeps.sizing.optimum import NONE_PAYS, Optimum, Prospect
+
+SLOPE = "Slope"
+_CAPITAL_CHANGE, _RATE_CHANGE, _FADE_CHANGE = 0.2, 0.02, 0.01
+_FEWEST_DAYS_OF_A_YEAR = 28
+
+
+class Sensitivity(NamedTuple):
+    """One assumption changed, and all else as in the answer. Money is in currency."""
+
+    topic: str
+    case: str
+    optimum: Optimum
+    best_npv: float  # of C* in this case; NaN if the grid does not show C*
+    npv: float  # of the chosen store; NaN if the grid does not reach that far
+
+
+def sensitivities(
+    cells: Cells, labels: Mapping[str, Any], finance: Finance, capacity: float, basis: str = "realized"
+) -> list[Sensitivity]:
+    """For the store of some MWh in the combination with some labels, whose duration or power stays as it is."""
+    own = cells.one(labels)
+
+    def prospect(combination: Combination, changed: Finance = finance) -> Prospect:
+        return Appraisal(combination).prospect(changed, basis)
+
+    cases = [
+        *((topic, case, prospect(other)) for topic, case, other in _other_markets(cells, labels, own, capacity)),
+        *((topic, case, prospect(own, changed)) for topic, case, changed in _other_terms(finance)),
+    ]
+    if basis == "realized":
+        cases += [("Prices", case, prospect(year)) for case, year in _calendar_years(own)]
+    found = []
+    for topic, case, one in cases:
+        optimum = one.optimum
+        best = 0.0 if optimum.status == NONE_PAYS else math.nan
+        if optimum.capacity > 0:
+            best = one.cash_flows(optimum.capacity).npv
+        npv = one.cash_flows(capacity).npv if capacity <= one.solved[-1] else math.nan
+        found.append(Sensitivity(topic, case, optimum, best, npv))
+    return found
+
+
+def _other_markets(
+    cells: Cells, labels: Mapping[str, Any], own: Combination, capacity: float
+) -> Iterator[tuple[str, str, Combination]]:
+    """The other values of the world's axes, and other slopes where they follow from the cells that are solved."""
+    if cells.cases.sizes.get("slope_scale", 1) == 1 and _scales(cells.study, own.labels):
+        steeper = next((factor for factor in (2, 1.5, 1.25) if factor * capacity <= own.capacity[-1]), 2)
+        for factor in (0.5, steeper):
+            scaled = {name: own.values[name] / factor for name in BASES.values() if name in own.values}
+            other = own._replace(capacity=own.capacity / factor, values=own.values | scaled)
+            yield SLOPE, f"price impact × {factor:g}", other
+    for name in axes_in(cells.cases.dims):
+        for label in cells.cases[name].values.tolist() if name in WORLD_AXES else ():
+            if label != labels[name] and (other := cells.one({**labels, name: label})).capacity.any():
+                topic = SLOPE if name == "slope_scale" else AXES[name].meaning.capitalize()
+                yield topic, labels_text({name: label}), other
+
+
+def _scales(study: Mapping[str, Any], labels: Mapping[str, Any]) -> bool:
+    """Whether s times the price impact gives U(s C) / s, as it does where no other MW figure takes part."""
+    slope = study.get("market", {}).get("slope", 0)
+    moves = any(row[1] for row in slope) if isinstance(slope, list) else slope != 0
+    connected = any((study.get("connection") or {}).values()) or study.get("data", {}).get("community_load")
+    connected = connected or any(limit == 0 for key, limit in (study.get("connection") or {}).items() if "limit" in key)
+    in_mw = any(labels.get(name, math.inf) < math.inf for name in ("power", "import_limit", "export_limit"))
+    return moves and labels.get("slope_scale") != 0 and not (connected or in_mw or labels["objective"] == "welfare")
+
+
+def _other_terms(finance: Finance) -> Iterator[tuple[str, str, Finance]]:
+    terms = finance.terms
+    for change, word in ((-_CAPITAL_CHANGE, "less"), (_CAPITAL_CHANGE, "more")):
+        yield "Capital cost", f"capital costs {percent(abs(change))} {word}", finance.varied(1 + change)
+    for rate in (max(terms.discount_rate - _RATE_CHANGE, 0.0), terms.discount_rate + _RATE_CHANGE):
+        if rate != terms.discount_rate:
+            yield "Discount rate", f"discount rate {percent(rate)}", finance.varied(discount_rate=rate)
+    if finance.fades:
+        yield "Fade", "no fade", finance.varied(fade_per_year=0.0, fade_per_cycle=0.0)
+    fade = terms.fade_per_year + _FADE_CHANGE * (1 if finance.fades else 2)
+    words = f"fade of {percent(fade)} a year" + " by age" * bool(terms.fade_per_cycle)
+    yield "Fade", words, finance.varied(fade_per_year=fade)
+
+
+def _calendar_years(own: Combination) -> Iterator[tuple[str, Combination]]:
+    """Each year that has enough days, if several have."""
+    if own.days.dtype.kind != "M":
+        return
+    year_of = own.days.astype("datetime64[Y]")
+    years = [
+        pair for pair in zip(*np.unique(year_of, return_counts=True), strict=True) if pair[1] >= _FEWEST_DAYS_OF_A_YEAR
+    ]
+    for year, days in years if len(years) > 1 else ():
+        value = own.daily[:, year_of == year].mean(axis=1)
+        words = f"prices of {year}" + f" ({days} days only)" * int(days < NEARLY_A_YEAR)
+        yield words, own._replace(values=own.values | {"realized_value": value})

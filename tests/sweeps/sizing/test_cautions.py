@@ -1,0 +1,83 @@
+"""Warnings come when they apply, and say which case they are about."""
+
+import json
+import tomllib
+
+import numpy as np
+import pytest
+
+from cses import size
+from sweeps.sizing.amounts import amount, energy_range_text, money, power_text
+from sweeps.study.example import EXAMPLE_BODY
+from tests.fixtures.made_up import FINE, parabola, results, saturating, warned
+
+TWO_HOURS = {"duration": [2.0]}
+
+
+@pytest.mark.parametrize("rate", [1, 150, 0.001], ids=["dollars", "yen", "thousands"])
+def test_costs_per_kwh_are_caught_in_any_currency(rate):
+    def sized(capital_cost, capital_cost_per_mw):
+        costs = {"capital_cost": rate * capital_cost, "capital_cost_per_mw": rate * capital_cost_per_mw}
+        return size(results(lambda c: rate * saturating(c), [0, 100, 200, 400, 800], axes=TWO_HOURS, **costs))
+
+    assert warned(sized(350, 250), "per kWh")
+    assert warned(sized(350_000, 250), "capital_cost_per_mw", "per kW")
+    assert not warned(sized(350_000, 250_000), "per kW")
+    assert not warned(sized(50_000, 0), "per kW")
+
+
+@pytest.mark.parametrize(("years", "doubtful"), [(6000, True), (240, True), (1, True), (10, False), (30, False)])
+def test_an_implausible_life(years, doubtful):
+    assert warned(size(results(parabola, rho=50.0, lifetime_years=years)), "life") == doubtful
+
+
+def test_fade_that_was_typed_in_percent():
+    assert warned(size(results(parabola, rho=50.0, fade_per_cycle=0.004)), "Fade leaves")
+    assert not warned(size(results(parabola, rho=50.0, fade_per_cycle=4e-5)), "Fade leaves")
+
+
+def test_the_papers_slope_and_no_power_limit():
+    study = {"market": {"slope": "paper"}, "sweep": {}}
+    sizing = size(results(parabola, axes={"duration": [2.0, np.inf]}, study=study, rho=50.0))
+    assert warned(sizing, "slope is the paper's")
+    assert warned(sizing, "has no power limit", "not for the chosen store")
+    study["market"]["slope"] = 0.1
+    assert size(results(parabola, axes=TWO_HOURS, study=study, rho=50.0)).attrs["warnings"] == []
+
+
+def test_placeholders_are_named_but_not_in_the_example_itself():
+    study = tomllib.loads(EXAMPLE_BODY)
+    stored = results(parabola, axes=TWO_HOURS, study=study)
+    assert warned(size(stored), "placeholders", "market.slope", "investment.capital_cost")
+    own_costs = size(stored, investment={"capital_cost": 150_000, "capital_cost_per_mw": 70_000})
+    assert warned(own_costs, "placeholders", "market.slope")
+    assert not warned(own_costs, "capital_cost")
+    assert not warned(size(stored.assign_attrs(notes=json.dumps(["The data is synthetic."]))), "placeholders")
+    assert not warned(size(results(parabola, study={"market": study["market"]}, rho=50.0)), "placeholders")
+
+
+def test_the_chosen_stores_power_is_held_against_the_market():
+    stored = results(parabola, FINE, axes={"duration": [2.0, 4.0]}, rho=50.0).assign_attrs(warnings='["From the run."]')
+    assert warned(size(stored.assign_attrs(market_load=100.0)), "12.5 MW", "25 MWh store (2 h duration)", "12.5%")
+    assert size(stored.assign_attrs(market_load=1000.0)).attrs["warnings"] == ["From the run."]
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0.8, "137,000 a year less"), (1.1, "68,400 a year more"), (0.96, "")])
+def test_settling_along_the_curve_is_warned_of_with_its_amount(factor, words):
+    stored = results(parabola, FINE, rho=50.0)
+    sizing = size(stored.assign(resettled_value=factor * stored.realized_value))
+    assert warned(sizing, "along the curve", words) == bool(words)
+
+
+def test_a_warning_names_its_cases():
+    stored = results(parabola, axes={"duration": [1.0, 2.0, 4.0]}, capital_cost=150_000, capital_cost_per_mw=50_000)
+    for duration, words in ((4, "(for the chosen store: 4 h duration)"), (1, "not for the chosen store, but for 1 h")):
+        boastful = stored.assign(value=stored.value * (1 + (stored.duration == duration)))
+        assert warned(size(boastful), "promises", words)
+
+
+def test_amounts_read_well():
+    numbers = [2_053_000_000, -1_108_000, 999_700, 292_347, 43.14, 0]
+    assert list(map(amount, numbers)) == ["2.05 billion", "-1.11 million", "1 million", "292,347", "43.1", "0"]
+    assert money(292_347, "AUD") == "292,000 AUD"
+    assert (power_text(0.0025), energy_range_text(0.008, 0.0135)) == ("2.5 kW", "8 to 13.5 kWh")

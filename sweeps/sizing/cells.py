@@ -1,8 +1,9 @@
 """Results as sizing reads them: with their labels, on their own days, and a block of days' values at a time."""
 
+import copy
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -85,8 +86,8 @@ class Cells:
     def combinations(self) -> Iterator[tuple[tuple[int, ...], Combination]]:
         """Each combination, and its place in `cases`."""
         cases, grid, missing = self.cases, self.table.capacity.values, self.missing.values
-        values = {str(name): one.broadcast_like(self.table.done).values for name, one in self.table.items()}
-        labels = {name: cases[name].broadcast_like(cases).values for name in map(str, cases.coords)}
+        values = {str(name): _spread(self.table, name, self.table.done) for name in self.table}
+        labels = {name: _spread(self.table, name, cases) for name in map(str, cases.coords)}
         for block, daily, days in self._daily_blocks():
             for inside in np.ndindex(daily.shape[:-2]):
                 place = tuple(part.start + i for part, i in zip(block, inside, strict=True))
@@ -107,7 +108,7 @@ class Cells:
 
     def one(self, labels: Mapping[str, Any]) -> Combination:
         """The combination that has these labels along the dimensions of `cases`."""
-        part = object.__new__(Cells)
+        part = copy.copy(self)
         chosen = {name: labels[str(name)] for name in self.cases.dims}
         part.table = self.table.sel(chosen)
         part.daily = self.daily.sel(chosen)
@@ -146,6 +147,10 @@ class Cells:
 def _read(data: Any) -> Any:
     """Not on a Dask client that happens to be open, whose workers may not see the store."""
     return data.compute(scheduler="synchronous")
+
+
+def _spread(table: xr.Dataset, name: Hashable, like: xr.DataArray) -> np.ndarray:
+    return table.variables[name].set_dims(dict(like.sizes)).values
 
 
 def _with_dims(data: Any, *names: str) -> Any:

@@ -20,7 +20,7 @@ INTERIOR, NONE_PAYS, BELOW_GRID, BEYOND_GRID = "interior", "none_pays", "below_g
 COARSE_GRID, NO_COST, UNSOLVED = "coarse_grid", "no_cost", "unsolved"
 # A grid is too coarse if an unsolved capacity could net more than the best solved one by a share of its value:
 _UNSEEN_AT_START = 0.15  # where no solved store is smaller than the best
-_UNSEEN_IF_WIDE, _WIDE_RANGE = 0.05, 4  # where the range of C* is wider than a doubling grid leaves
+_UNSEEN_IF_WIDE, _DOUBLING = 0.05, 2.001  # where C* may be further from it than on a doubling grid
 _SHORT_STEP = 1.5  # over a longer last step, a curve that seems to turn before the top is a guess
 _FADE_KNOTS = 4  # in each interval of the grid
 
@@ -109,7 +109,7 @@ class Prospect:
             estimate = min(max(estimate, low), high)
             estimate = estimate if self.levelised.at(estimate)[0] - hurdle * estimate > net[best] else float(x[best])
         unseen, nearest = max(below, above), max(best, 1)
-        wide = best > 0 and min(high, x[-1]) > _WIDE_RANGE * max(low, x[1])
+        wide = best > 0 and max(min(high, x[-1]) / x[best], x[best] / max(low, x[1])) > _DOUBLING
         allowed = _UNSEEN_IF_WIDE if wide else _UNSEEN_AT_START if best <= 1 else math.inf
         coarse = unseen > allowed * abs(value[nearest])
 

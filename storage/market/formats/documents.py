@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 from typing import Any
 from xml.parsers.expat import ExpatError
 
@@ -79,14 +80,18 @@ def _lists(node: Any, path: _Path, title: str, depth: int = 0) -> Iterator[tuple
     if depth > _DEEPEST:
         raise InputError(_TOO_DEEP)
     if isinstance(node, list):
-        yield path, title, [item for item in node if isinstance(item, dict)]
+        records = [dict(zip(map(str, count(1)), it, strict=False)) if isinstance(it, list) else it for it in node]
+        yield path, title, [record for record in records if isinstance(record, dict)]
         for item in node:
             yield from _lists(item, path, title, depth + 1)
     elif isinstance(node, dict) and (inner := {k: v for k, v in node.items() if isinstance(v, dict | list)}):
         title += "".join(f"{name}: {value}\n" for name, value in node.items() if isinstance(value, str))[:2000]
-        columns = {name: cells for name, cells in inner.items() if isinstance(cells, list)}
-        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:  # a list for each column
+        longest = max(len(cells) for cells in inner.values())
+        columns = {name: cells for name, cells in inner.items() if isinstance(cells, list) and len(cells) == longest}
+        if columns and not any(isinstance(cell, dict | list) for cells in columns.values() for cell in cells[:1]):
             yield path, title, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        if all(name[:1].isdigit() and isinstance(it, dict) for name, it in node.items()):  # records by their time
+            yield path, title, [{"time": name, **record} for name, record in node.items()]
         for name, child in inner.items():
             yield from _lists(child, (*path, name), title, depth + 1)
 

@@ -66,9 +66,12 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     body = next(i for i in filled if i > top and (i in data or any(map(is_number, filled[i]))))
     under = [filled[i] for i in filled if top < i < body]
     captions = [" ".join(row[c] for row in under if c < len(row)).strip() for c in range(len(filled[top]))]
-    title = "\n".join(" ".join(filled[i]).strip() for i in filled if i < top)
+    # Two cells are a name and its value. More are a sentence that was cut at its commas.
+    lines = [list(filter(None, filled[i])) for i in filled if i < top]
+    title = "\n".join((", " if len(cells) > 2 else " ").join(cells) for cells in lines)
     headings = [" ".join(cell.split()) for cell in filled[top]]
-    headings = list(recognise([key(name) for name in headings]).headings) or headings
+    if known := recognise([key(name) for name in headings]).headings:
+        headings = [*known, *[""] * (width - len(known))]
     return Header(headings, captions, title, body, width, evidence)
 
 

@@ -13,7 +13,7 @@ from storage.market.files.opening import OpenedFiles, open_files
 from storage.market.layouts import PLAIN
 from storage.market.series.duplicates import merge
 from storage.market.series.gaps import find_gaps
-from storage.market.series.plausibility import price_warnings, solar_centre, solar_warnings
+from storage.market.series.plausibility import price_warnings, solar_warnings
 from storage.market.series.regular import RegularSeries, Spans, spans_of, to_regular
 from storage.market.series.timed_rows import TimedRows, read_timed_rows
 from storage.market.source import PRICE_ROLES, Role, Source
@@ -22,6 +22,7 @@ from storage.market.times.clock_changes import as_index, shown
 from storage.market.times.remarks import marks_in_remarks, zone_in_remarks
 from storage.market.times.stamps import DAY, HOUR, is_stamp
 from storage.market.values.auction import is_day_ahead
+from storage.market.values.daylight import solar_centre
 from storage.market.values.units import Unit, unit_in_title
 from storage.market.wording import counted, listed, option, quoted
 from storage.market.zones import parse_zone
@@ -148,7 +149,9 @@ def interpret(opened: OpenedFiles, source: Source, role: str, assumed_zone: str 
     if first.yearless and grid.end - grid.start < 365 * DAY:
         warnings.append("The file has no year, and its rows do not fill one. Check that none is missing.")
     if role == "renewable" or (role == "price" and reading.holds == "renewable"):
-        warnings += solar_warnings(grid, first.zone if assumed_zone == "UTC" else assumed_zone)
+        local = first.zone if assumed_zone == "UTC" else assumed_zone
+        if local != "UTC" or not first.layout.in_utc:  # else its clock is sure, and only its place unknown
+            warnings += solar_warnings(grid, local)
     elif role in PRICE_ROLES and not reading.holds and source.scale == 1:
         warnings += price_warnings(grid, first.unit)
     return replace(reading, notes=notes, warnings=list(dict.fromkeys(warnings)))
@@ -158,9 +161,9 @@ def _holds(unit: Unit, series: RegularSeries) -> str | None:
     """The likely role of values that are not prices."""
     if unit.kind not in ("power", "energy"):
         return None
-    return (
-        "renewable" if solar_centre(series) is not None else "load" if unit.prefix in ("M", "G") else "community_load"
-    )
+    if solar_centre(series.starts + series.step / 2, series.values) is not None:
+        return "renewable"
+    return "load" if unit.prefix in ("M", "G") else "community_load"
 
 
 def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
@@ -187,11 +190,12 @@ def _tables(tables: list[Table], source: Source, role: str) -> list[Table]:
         return any(is_stamp(cell) for sample in table.samples for cell in sample[:5])
 
     def has_column(table: Table) -> bool:
-        if source.column is not None:
-            return bool(table.matching(source.column))
+        return source.column is not None and bool(table.matching(source.column))
+
+    def has_usual_column(table: Table) -> bool:
         return bool(table.layout.usual_columns(role, table.keys))
 
-    for test in (has_dates, has_column):
+    for test in (has_dates, has_column, has_usual_column):
         if len(stacked) > 1 and any(map(test, stacked)):
             stacked = [table for table in stacked if test(table) or not table.one_of_several]
     return stacked

@@ -19,6 +19,7 @@ from storage.market.times.zone_evidence import (
     zone_of_offsets,
     zones_changing_with,
 )
+from storage.market.values.daylight import solar_centre
 from storage.market.wording import option
 from storage.market.zones import parse_zone, usual_offsets
 
@@ -96,14 +97,14 @@ class Placing:
                 or not np.isin(late - 2 * HOUR, stamps.wall).all()
                 or late.min() > stamps.wall.max()
             ):
-                raise self._skipped_time(stamps.wall[skipped], zone)
+                raise self._skipped_time(stamps.wall[skipped], zone, values)
             instants[skipped] = both_instants(late.astype(np.int64), parse_zone(zone))[0]
             self.notes.append(f"{shown(late[0] - HOUR)}, which the clock skips, is taken as the missing hour after it.")
         elif len(wall := self.bare):
             self._check_changes(zone, wall, instants[np.isnan(stamps.offset)])
         return instants
 
-    def _skipped_time(self, skipped: NDArray[np.float64], zone: str) -> InputError:
+    def _skipped_time(self, skipped: NDArray[np.float64], zone: str, values: NDArray[np.float64]) -> InputError:
         cause = f"There is a value for {shown(skipped[0])}, a time that the clock skips in {zone}."
         if changing := zones_changing_with(self.bare, self.at_end):
             return InputError(f"{cause} The rows follow another clock: set {zone_advice(changing)}.")
@@ -112,6 +113,9 @@ class Placing:
         counts = np.unique(self.bare, return_counts=True)[1]
         if counts.max() > counts.min() or springs > len(np.unique(skipped // DAY)):
             return InputError(f"{cause} Elsewhere the rows follow that clock, so remove the row or empty its value.")
+        noon = solar_centre(self.times.stamps.wall + HOUR / 2, values)
+        if noon is not None and abs((noon + usual_offsets(zone)[0] / HOUR) % 24 - 12) < abs(noon - 12):
+            return InputError(f"{cause} The sun's course in the values fits UTC: set {option('timezone', 'UTC')}.")
         return InputError(f"{cause} {steady_clock_advice(zone)}.")
 
     def _check_changes(self, zone: str, wall: NDArray[np.int64], instants: NDArray[np.float64]) -> None:

@@ -14,7 +14,7 @@ _SPELLED_OUT = {
     "pacific( prevailing)?": "PPT",
 }  # fmt: skip
 # A clause that holds a time of day, as in "Created 2024-01-31 08:02 UTC", tells the zone of that time alone.
-_OF_ONE_TIME = re.compile(r"(?i)(?<![+\-\d])\d\d?:\d\d|creat|updat|export|generat|publi|download")
+_OF_ONE_TIME = re.compile(r"(?i)(?<![+\-\d])\d\d?:\d\d|(?:creat|updat|export|generat|publish|download)ed")
 _OF_TIMES = re.compile(r"(?i)time|zeit|hour|stamp|date|zone|\btz\b|\(")
 _BESIDE_UTC = re.compile(r"(?i)offset|local|\b(?:not|from)\b")
 _INTERVAL = "(?:hour|interval|period)s?"
@@ -25,7 +25,11 @@ _START = re.compile(rf"(?i){_INTERVAL}[ -](?:begin|start)|(?:start|beginning) of
 
 def said_of(text: str, heading: str) -> list[str]:
     """What the text says of one column, as in "time in UTC" or "P: power (W)"."""
-    return re.findall(rf'(?<!\w){re.escape(heading)}"?(?: in|:) ([^\n,;]*)', text) if heading else []
+    return (
+        re.findall(rf'(?<!\w){re.escape(heading)}"?(?: in|:) ([^\n,;]*?)(?= \S+(?: in|":) |[\n,;]|$)', text)
+        if heading
+        else []
+    )
 
 
 @lru_cache(maxsize=64)

@@ -42,6 +42,9 @@ def stamps_without_year(cells: pa.Array) -> Stamps:
 def counts_rows(table: Table, column: int) -> np.ndarray | None:
     """Each row's place in the year, if the column numbers the rows evenly from the start of it."""
     numbers = pd.to_numeric(table.column(column).to_pandas(), errors="coerce").to_numpy(float)
+    rows = np.arange(len(numbers), dtype=float)
+    if 24 <= len(rows) <= 8784 and numbers[0] in (0, 1) and (numbers - numbers[0] == rows % 24).all():
+        return rows  # the hour of the day
     order = np.sort(numbers[np.isfinite(numbers)])
     if len(order) < 24 or not 0 <= order[0] <= 1 or not 0 < (stride := order[1] - order[0]) <= 1:
         return None

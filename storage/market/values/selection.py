@@ -173,4 +173,6 @@ def _is_counter(table: Table, column: int) -> bool:
     """Whether a column numbers the rows, as the index that pandas saves does."""
     if re.fullmatch(_COUNTERS, table.keys[column]):
         return True
-    return column == 0 and table.keys[0] == "column1" and all(map(str.isdigit, table.samples[0]))
+    return (
+        column == 0 and len(table.keys) > 1 and table.keys[0] == "column1" and all(map(str.isdigit, table.samples[0]))
+    )

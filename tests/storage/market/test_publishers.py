@@ -183,6 +183,8 @@ FILES = {
     "elexon insights": (LONDON, 30, "GBP/MWh", False, numbered(
         "SettlementDate,SettlementPeriod,StartTime,CreatedDateTime,SystemSellPrice,SystemBuyPrice",
         lambda t, n, v: f"{t:%F},{n},{utc(t):%FT%T}Z,{utc(t, 1500):%FT%T}Z,{v},1.5"), {}),
+    "elexon bmrs": (LONDON, 30, "GBP/MWh", False, daily(lambda date, day: ["HDR,SYSTEM BUY SELL DATA", *(
+        f"SSB,{date:%Y%m%d},{n},{v},1.5,F,N,NULL,-4.5" for n, v in enumerate(day, 1)), f"FTR,{len(day)}"]), {}),
     "neso": (LONDON, 30, "MW", False, numbered(
         "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD", lambda t, n, v: f"{t:%d-%b-%Y},{n},{v},9".upper()),
         {"role": "load"}),
@@ -236,6 +238,8 @@ FILES = {
          "marketprice": v, "unit": "Eur/MWh"} for t, v in series.items()]}), {}),
     "a list for each column": (BRUSSELS, 60, "EUR/MWh", False, document(lambda series: {
         "unix_seconds": [t.timestamp() for t in series.index], "price": series.tolist(), "unit": "EUR / MWh"}), {}),
+    "records by their time": (BRUSSELS, 60, "", False, document(lambda series: {
+        "data": {t.value // 10**6: {"price": v} for t, v in series.items()}}), {}),
     "plain periods": (LONDON, 15, "", False, numbered("date,period,price", lambda t, n, v: f"{t:%F},{n},{v}"),
         {"timezone": LONDON}),
     "plain hours to 25": (ROME, 60, "", False, numbered("date,hour,price", lambda t, n, v: f"{t:%F},{n},{v}"),

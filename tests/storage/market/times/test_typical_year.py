@@ -19,6 +19,7 @@ FORMS = {
     "counted from 1": ("Hour;Load (MW)", "{m};{comma}"),
     "month, day, hour": ('"Title"\n"Size (kW)","4"\n"","Jan","0"\n"","Feb","0"\n"","Mar","0"\nMonth,Day,Hour,MW',
         "{t.month},{t.day},{t.hour},{v}"),
+    "hour of the day": ("Hour,MW", "{t.hour},{v}"),
     "hours to 24": ("Month,Day,Hour,MW", "{t.month},{t.day},{end},{v}"),
     "month names": ("Time stamp,MW", '"{t:%b} {t.day}, {t:%I:%M %p}",{v}'),
     "building simulation": ("Date/Time,MW", " {t:%m/%d}  {end:02}:00:00,{v}"),
@@ -50,7 +51,7 @@ def test_a_typical_year_follows_the_prices_standard_time(write, form):
 
 @pytest.mark.parametrize(("count", "minutes"), [(8784, 60), (4 * 8760, 15)])
 def test_the_count_of_a_bare_column_gives_its_step(read, count, minutes):
-    summary = read(["5.5"] * count).summary()
+    summary = read(["55"] * count).summary()
     assert (summary["intervals"], summary["step_minutes"]) == (count, minutes)
 
 

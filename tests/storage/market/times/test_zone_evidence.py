@@ -35,6 +35,8 @@ def advised(text):
     ("top", "bottom", "zone", "later"),
     [
         ("All times UTC\ntime,price", "", "UTC", 0),
+        ("# Units: time in UTC, local_time in America/New_York\ntime,price", "", "UTC", 0),
+        ("# Units: local_time in America/New_York, time in UTC, price in EUR\ntime,price", "", "UTC", 0),
         ("time,price", "Note: times are in UTC", "UTC", 0),
         ("Created 2024-08-01 09:00 CET\nTime zone: Europe/London\ntime,price", "", "Europe/London", 0),
         ("All Hours-Ending are Eastern Standard Time (EST)\ntime,price", "", "-05:00", 1),
@@ -118,6 +120,15 @@ def test_following_a_refusal_gives_a_right_read(read, form, first, clock, given)
     with pytest.raises(InputError) as refusal:
         read(form(series), timezone=given)
     assert in_utc(read(form(series), **advised(refusal.value)).series) == in_utc(series)
+
+
+@pytest.mark.parametrize("clock", ["UTC", "-05:00"])
+def test_the_sun_decides_which_steady_clock_is_advised(read, clock):
+    times = hours("2024-03-09", clock).index
+    output = pd.Series(np.maximum(np.cos((times.tz_convert("-05:00").hour - 11.5) * np.pi / 12), 0).round(3), times)
+    with pytest.raises(InputError) as refusal:
+        read(rows(output), "renewable", timezone=NEW_YORK)
+    assert in_utc(read(rows(output), "renewable", **advised(refusal.value)).series) == in_utc(output)
 
 
 def test_a_short_day_of_periods_suggests_its_zone(read):

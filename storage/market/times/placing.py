@@ -56,11 +56,11 @@ class Placing:
             return given  # EST is also Australia's
         kin = [it for it in ([given] if given else USUAL_ZONES) if offsets & set(usual_offsets(it))]
         if len(offsets) > 1:
-            return given if given and kin else stated
+            return given if given and set(usual_offsets(given)) <= offsets else stated
         if changing := zones_changing_with(self.bare, self.at_end, kin):
             self.notes.append(f"The file says {stated}, but its rows follow the clock changes of {changing[0]}.")
             return changing[0]
-        if not (given and kin):
+        if not given or usual_offsets(given)[0] not in offsets:
             return stated
         instants = both_instants(self.bare - self.at_end, parse_zone(given))
         if (instants[0] != instants[1]).any():  # the rows run on through a change of that clock

@@ -71,6 +71,16 @@ def test_the_rows_settle_whether_a_headings_offset_keeps_summer_time(read, first
     assert (in_utc(reading.series), reading.warnings) == (in_utc(series), [])
 
 
+@pytest.mark.parametrize(
+    ("heading", "clock", "given"),
+    [("CET", BERLIN, "Europe/London"), ("CET", BERLIN, "Europe/Helsinki"), ("EST", "-05:00", "America/Chicago")],
+)
+def test_a_neighbouring_zone_sets_only_the_days(read, heading, clock, given):
+    series = hours("2024-01-10", clock)
+    reading = read(rows(series, f"Time ({heading}),price"), timezone=given)
+    assert (in_utc(reading.series), reading.zone) == (in_utc(series), given)
+
+
 def test_a_heading_and_a_zone_that_the_rows_cannot_judge_give_a_warning(read):
     (warning,) = read(rows(hours("2024-07-01", BERLIN), "Date (GMT+1),price"), timezone=BERLIN).warnings
     assert "an hour from that" in warning

@@ -55,7 +55,7 @@ def command(tmp_path):
     """Run `cses` in a process of its own, in the test's folder."""
 
     def run(*arguments):
-        line = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
+        line = [sys.executable, "-m", "cses", *map(str, arguments)]
         return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=False)
 
     return run

@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = sorted((ROOT / "tests/fixtures/manual-0.1.0").glob("*.md"))  # its examples, never to be edited
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -21,13 +22,30 @@ def run_script(folder, *arguments):
     return done.stdout
 
 
+def run_examples(pages, folder):
+    """Each page in a folder and a namespace of its own, and all in one process."""
+    shell = "__import__('subprocess').run(['bash', '-ec', {!r}], check=True)"
+    lines = ["import os, runpy"]
+    for page in pages:
+        steps = [
+            code if language == "python" else shell.format(code) for language, code in BLOCK.findall(page.read_text())
+        ]
+        (folder / page.stem).mkdir()
+        (folder / page.stem / "page.py").write_text("\n".join(steps))
+        lines.append(f"os.chdir({str(folder / page.stem)!r}); runpy.run_path('page.py', run_name='__main__')")
+    assert run_script(folder, "-c", "\n".join([*lines, "print('the end')"])).endswith("the end\n")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, tmp_path):
-    shell = "__import__('subprocess').run(['bash', '-ec', {!r}], check=True)"
-    steps = [code if language == "python" else shell.format(code) for language, code in BLOCK.findall(page.read_text())]
-    (tmp_path / "page.py").write_text("\n".join([*steps, "print('the end')"]))
-    assert run_script(tmp_path, "page.py").endswith("the end\n")
+    run_examples([page], tmp_path)
+
+
+@pytest.mark.slow
+def test_the_released_manuals_examples_still_run(tmp_path):
+    assert len(RELEASED) == 7
+    run_examples(RELEASED, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -17,6 +17,10 @@ def serve(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    max_age: Annotated[
+        int | None,
+        typer.Option(metavar="DAYS", min=0, help="Fail a run whose data's last day is older. [default: warn after 2]"),
+    ] = None,
 ) -> None:
     """Run a study on a schedule, through Prefect, until stopped.
 
@@ -32,6 +36,6 @@ def serve(
         with stopped_by_signals(), prefect_server(schedules=True) as server:
             from flows.orchestration import schedule
 
-            schedule.serve(server, study.absolute(), job, schedule.cron_schedule(cron, timezone))
+            schedule.serve(server, study.absolute(), job, schedule.cron_schedule(cron, timezone), max_age)
     except Stopped:
         print("\ncses: Stopped serving.", file=sys.stderr)

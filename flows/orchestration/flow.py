@@ -91,6 +91,10 @@ class PrefectSteps(Steps):
         super().say(message)
         self._log.info("%s", message)
 
+    def warn(self, message: str) -> None:
+        super().warn(message)
+        self._log.warning("%s", message)
+
     def claim(self) -> None:
         with suppress(httpx.HTTPError):
             close_earlier_runs(self._client, self._run, self._folder_tag)

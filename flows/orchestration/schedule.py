@@ -23,6 +23,7 @@ from prefect.states import Cancelled, Pending
 
 from cses.errors import InputError
 from flows.orchestration.flow import FLOW_NAME, Skipped, connected, fault_of, folder_tag, run_as_flow
+from flows.orchestration.freshness import check_limit, judge_age
 from flows.orchestration.server import Server
 from flows.output.summary import summary
 from flows.runs.job import CellsFailed, Finished, Job
@@ -36,6 +37,7 @@ from sweeps.cluster.connection import Cluster, check_choice
 from sweeps.grid.work import changes
 from sweeps.study.file import load_study
 from sweeps.study.inputs import Inputs, load_inputs
+from sweeps.study.schema import Study
 
 _POLL_SECONDS = 2.0
 _SILENCE_SECONDS = 180.0  # Prefect's scheduler looks at every deployment once a minute
@@ -68,9 +70,10 @@ def _next_time(schedule: CronSchedule) -> datetime:
         raise InputError(f"--cron {quoted(schedule.cron)} names a day that never comes.") from None
 
 
-def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule) -> NoReturn:
+def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule, max_age: int | None) -> NoReturn:
     """Run the study on the schedule until stopped. What would stop every run is refused at the start."""
     check_choice(job.workers, job.scheduler)
+    check_limit(job.study, max_age)
     say, folder = Steps(job.quiet).say, Folder(job.out)
     load_inputs(job.study)
     if job.scheduler is not None:
@@ -94,7 +97,7 @@ def serve(server: Server, study_file: Path, job: Job, schedule: CronSchedule) ->
             due = queue.wait()
             with suppress(ConnectionError):  # the run reports it
                 confirm_lock()
-            _carry_out(server, study_file, job, due, say)
+            _carry_out(server, study_file, job, due, max_age, say)
 
 
 @dataclass
@@ -144,23 +147,32 @@ class _Queue:
         return None, "Prefect schedules no runs: the deployment is paused or gone, or its scheduler is off"
 
 
-def _carry_out(server: Server, study_file: Path, job: Job, due: FlowRun, say: Callable[[str], None]) -> None:
+def _carry_out(
+    server: Server, study_file: Path, job: Job, due: FlowRun, max_age: int | None, say: Callable[[str], None]
+) -> None:
     """One scheduled run. If it fails, the schedule goes on."""
 
-    def read() -> tuple[Inputs, str]:
-        inputs = load_inputs(load_study(study_file))
-        return inputs, _run_folder(Folder(job.out), inputs)
+    def read() -> tuple[Study, Inputs, str]:
+        inputs = load_inputs(study := load_study(study_file))
+        return study, inputs, _run_folder(Folder(job.out), inputs)
 
     with ExitStack() as stack:
 
         def body(steps: Steps) -> Finished:
-            inputs, out = steps.call("read", read)
+            study, inputs, out = steps.call("read", read)
             label = Folder(out).label
             sweep = stack.enter_context(Sweep(replace(job, study=inputs.study, out=out), inputs))
-            if sweep.is_current():
-                raise Skipped(f"Nothing is new since {label}, whose period ends on {inputs.study.period.end}.")
-            finished = sweep.run(steps)
-            print(f"\n{summary(finished.sizing)}\n\nResults are in {label}", flush=True)
+            finished = None if sweep.is_current() else sweep.run(steps)
+            if finished:
+                print(f"\n{summary(finished.sizing)}\n\nResults are in {label}", flush=True)
+            last_day, warning = inputs.study.period.end, None
+            assert last_day is not None
+            if study.period.end is None:  # a fixed period is meant to stay as it is
+                today = datetime.now(inputs.history.times.tz).date()
+                if warning := judge_age(last_day, today, max_age, is_new=finished is not None):
+                    steps.warn(warning)
+            if finished is None:
+                raise Skipped(f"Nothing is new since {label}, whose period ends on {last_day}. {warning or ''}".strip())
             return finished
 
         try:

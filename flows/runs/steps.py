@@ -32,6 +32,10 @@ class Steps:
         """Tell the user something."""
         self._console.print(message)
 
+    def warn(self, message: str) -> None:
+        """Tell the user something that needs their attention."""
+        self._console.print(f"WARNING: {message}")
+
     def publish(self, sizing: "xr.Dataset") -> None:
         """Keep the sizing wherever runs are recorded."""
 

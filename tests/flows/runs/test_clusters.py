@@ -2,7 +2,9 @@
 
 import datetime
 import ipaddress
+import signal
 import sys
+import time
 
 import dask
 import psutil
@@ -10,10 +12,11 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import flows
 from cses.errors import InputError
+from sweeps.grid import batch
 from tests.fixtures.processes import CSES, free_port, wait_until
 from tests.fixtures.stores import assert_same_results, cells_done, plain
 
@@ -99,15 +102,38 @@ def test_unfit_workers_no_workers_and_no_scheduler_are_each_named(site, study_fi
         run()
 
 
-def test_a_lost_scheduler_ends_the_run_with_its_cells_kept(site, start, wide_study, tmp_path):
+@pytest.mark.parametrize(
+    ("number", "cause"),
+    [(signal.SIGKILL, "was lost"), (signal.SIGSTOP, "has not answered for 3 s")],
+    ids=["dead", "frozen"],
+)
+def test_a_lost_scheduler_ends_the_run_with_its_cells_kept(site, start, wide_study, tmp_path, number, cause):
     site.worker(CELL_SECONDS=0.4)
-    driver = start(*CSES, "run", wide_study, "--out", "out", "--no-prefect", "--scheduler", site.address)
+    line = ["run", wide_study, "--out", "out", "--no-prefect", "--scheduler", site.address]
+    driver = start(*CSES, *line, DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT="3s")
     kept = driver.until(lambda: cells_done(tmp_path / "out"))
-    site.scheduler.close()
+    site.scheduler.popen.send_signal(number)
     assert driver.finish() == 1
-    assert "The Dask scheduler was lost" in driver.output
+    assert f"The Dask scheduler {cause}" in driver.output
     assert "Traceback" not in driver.output, driver.output
     assert cells_done(tmp_path / "out") >= kept
+
+
+def test_an_adaptive_cluster_grows_from_nothing(wide_study, tmp_path, undisturbed, monkeypatch):
+    evaluate, sizes = batch.evaluate, []
+
+    def slow(period, cells):
+        sizes.append(len(cluster.workers))
+        time.sleep(0.6 * len(cells))
+        return evaluate(period, cells)
+
+    monkeypatch.setattr(batch, "evaluate", slow)
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **loopback) as cluster:
+        cluster.adapt(minimum=0, maximum=4)
+        with Client(cluster, set_as_default=False) as client:
+            assert_same_results(flows.run(wide_study, tmp_path / "out", scheduler=client, quiet=True), undisturbed)
+    assert max(sizes) == 4
 
 
 def write_certificate(file):

@@ -24,9 +24,9 @@ NO_TELEMETRY = {"DO_NOT_TRACK": 1, "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 HOSTILE_NAME = "{x} <b>[a](b)</b> 100% \x1b[31m"
 
 
-def flow_states():
+def flow_states(file=None):
     """What our own servers have recorded, oldest first."""
-    file = Path(os.environ["PREFECT_HOME"], "prefect.db")
+    file = file or Path(os.environ["PREFECT_HOME"], "prefect.db")
     if not file.exists():
         return []
     with closing(sqlite3.connect(file)) as database:
@@ -62,6 +62,66 @@ def test_a_killed_run_takes_its_server_along_and_is_marked_crashed(start, wide_s
     driver.popen.kill()
     driver.finish()
     assert flow_states()[-1] == "Crashed"
+
+
+WITHOUT_POSIX = """
+import signal, subprocess
+del signal.pthread_sigmask
+popen = subprocess.Popen.__init__
+subprocess.Popen.__init__ = lambda *arguments, **options: popen(*arguments, **options | {"start_new_session": False})
+import cses
+cses._main()
+"""
+
+
+def test_ctrl_c_needs_no_call_that_windows_lacks(start, wide_study, tmp_path, faulty):
+    line = ["run", wide_study, "--out", "out", "--workers", 1]
+    driver = start(sys.executable, "-c", WITHOUT_POSIX, *line, **faulty, CELL_SECONDS=0.4)
+    driver.until(lambda: cells_done(tmp_path / "out"))
+    assert {os.getpgid(process.pid) for process in driver.family} == {driver.popen.pid}
+    os.killpg(driver.popen.pid, signal.SIGINT)
+    assert driver.finish() == 128 + signal.SIGINT
+    assert driver.output.endswith("run it again to go on.\n")
+    assert "Traceback" not in driver.output
+    assert flow_states()[-1] == "Crashed"
+
+
+CALLER = """
+import logging, os, signal, sys, cses
+
+def state():
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+    return dict(os.environ), handlers, logging.root.level, logging.root.handlers[:], logging.root.manager.disable
+
+log = logging.getLogger("mine")
+log.addHandler(logging.FileHandler("mine.log", "w"))
+log.setLevel("INFO")
+before = state()
+cses.run("study.toml", "out", prefect=True)
+assert state() == before
+log.info("still written")
+logging.getLogger("other").warning("still shown")
+logging.getLogger("prefect").warning("and so is Prefect's")
+"""
+
+
+def test_a_python_run_leaves_the_callers_process_and_older_database_as_they_were(start, study_file, tmp_path):
+    theirs = tmp_path / "home/prefect.db"
+    theirs.parent.mkdir()
+    with closing(sqlite3.connect(theirs)) as database:
+        # A revision of Prefect's own, which a migration would go on from.
+        database.executescript("CREATE TABLE alembic_version AS SELECT '9725c1cbee35' AS version_num")
+    before = theirs.read_bytes()
+    proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": ""}
+    driver = start(sys.executable, "-c", CALLER, PREFECT_HOME=theirs.parent, **proxy)
+    assert driver.finish() == 0, driver.output
+    assert theirs.read_bytes() == before
+    assert f"PREFECT_SERVER_DATABASE_CONNECTION_URL to sqlite+aiosqlite:///{tmp_path}/home/cses.db" in driver.output
+    assert flow_states(tmp_path / "home/cses.db") == ["Completed"]
+    assert (tmp_path / "mine.log").read_text() == "still written\n"
+    assert "still shown" in driver.output
+    assert "and so is Prefect's" in driver.output
+    assert "Beginning flow run" not in driver.output
 
 
 def test_a_sweep_finishes_though_its_server_dies(start, wide_study, tmp_path, faulty):
@@ -123,6 +183,7 @@ def test_a_schedule_fires_skips_survives_bad_data_and_follows_new_files(start, s
     assert serving.finish() == 0
     assert "Traceback" not in serving.output
     assert "JST" in serving.output
+    assert "WARNING: The data's last complete day is 2025-03-30" in serving.output
     assert serving.addresses == {"127.0.0.1"}
     assert {"Completed", "Skipped", "Failed"} <= set(flow_states()[earlier:])
     assert not {"Running", "Pending"} & set(flow_states()[earlier:])

@@ -21,7 +21,7 @@ def replay_stages(period: Period, cell: Cell, first: int, stop: int) -> tuple[xr
     """
     period = period.for_cell(cell)
     rules, windows = period.rules, period.windows(cell.periodicity)
-    run_in = round(_RUN_IN_HOURS / rules.stage_hours) * (rules.end != "equal")
+    run_in = round(_RUN_IN_HOURS / rules.stage_hours)
     needed = windows[(windows[:, 0] < stop) & (windows[:, 0] + windows[:, 1] > first - run_in)]
     if needed[:, 2].max() > _MOST_STAGES:
         raise InputError("A window is too large to solve again for one day. cses.cell_dispatch gives every day.")

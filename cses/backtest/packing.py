@@ -7,7 +7,7 @@ import numpy as np
 
 from cses.arrays import Integers
 from cses.backtest.windows import consecutive, stages_in
-from cses.kernels.arrays import Stages, Views
+from cses.kernels.arrays import Path, Stages, Views
 from cses.kernels.chain import state_weights
 
 if TYPE_CHECKING:
@@ -71,3 +71,17 @@ def pack(period: "Period", windows: Integers) -> Group:
     state, share = forecast.locate(rows, period.price[consecutive(windows[:, 0], windows[:, 2])])
     seen = Views(state[:, None].copy(), share[:, None].copy())
     return Group(stages, np.column_stack([edges[:-1], windows[:, 1:]]), seen, int(windows[0, 0]))
+
+
+def with_mean_outputs(group: Group) -> Group:
+    """The group with one outcome of output in each stage: its mean."""
+    stages = group.stages
+    output = (stages.output * stages.output_weight).sum(axis=1, keepdims=True)
+    return group._replace(stages=stages._replace(output=output, output_weight=np.ones_like(output)))
+
+
+def expected_path(stages: Stages, windows: Integers) -> Path:
+    """The valued stages of some windows as they were forecast: the mean output, and the first price outcome."""
+    at = consecutive(windows[:, 0], windows[:, 1])
+    output = (stages.output[at] * stages.output_weight[at]).sum(axis=1)
+    return Path(stages.price[at, 0, 0], stages.impact[at, 0, 0], output, stages.max_load[at])

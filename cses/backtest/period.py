@@ -1,19 +1,21 @@
 """A valued period: what was forecast at each window's start, and what then happened."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cses.arrays import Floats, Integers
 from cses.backtest import packing
 from cses.backtest.cell import Cell
 from cses.backtest.rules import Rules
+from cses.backtest.trading import WAYS, WayOfTrading
+from cses.backtest.windows import Clock
 from cses.forecast.common import Origin, PriceForecasts
 from cses.kernels.arrays import Path
-from cses.kernels.chain import state_weights
 
 if TYPE_CHECKING:
     from cses.model.history import History
@@ -32,6 +34,7 @@ class Period:
     prices: PriceForecasts
     outputs: Floats  # (rows, R) MW
     output_weights: Floats  # (R,)
+    hour: Floats | None = None  # (stages,) by the local clock
 
     @cached_property
     def path(self) -> Path:
@@ -50,14 +53,25 @@ class Period:
 
     def mean_price(self) -> Floats:
         """Each forecast row's expected price."""
-        forecast = self.prices
-        states = state_weights(forecast.initial, forecast.transitions, forecast.table, self.origin_row)
-        by_state = (forecast.nodes * forecast.weights).sum(axis=2)
-        return np.asarray(forecast.base + forecast.scale * np.einsum("rk,rk->r", states, by_state[forecast.table]))
+        return self.prices.mean(self.origin_row)
+
+    @property
+    def way(self) -> WayOfTrading:
+        """How the store trades."""
+        return WAYS[self.rules.trading]
+
+    @property
+    def clock(self) -> Clock:
+        """The local time. A store that did not record the hour traded in real time, which needs none."""
+        return Clock(self.day, np.zeros(len(self.day)) if self.hour is None else self.hour)
 
     def windows(self, periodicity: float) -> Integers:
-        """See `Rules.windows`."""
-        return self.rules.windows(periodicity, len(self.price))
+        """The windows that are planned: rows of (first stage, stages valued, stages solved)."""
+        return self.way.windows(self.rules, self.clock, periodicity)
+
+    def blind_stages(self, starts: ArrayLike) -> Integers:
+        """How many stages before each window's start have not yet happened when the store commits to it."""
+        return self.way.blind_stages(self.rules, self.clock, np.asarray(starts))
 
     def end_windows(self, periodicity: float) -> Integers:
         """The windows at whose ends `battery.end` holds. They are the same for every way of trading."""
@@ -65,16 +79,25 @@ class Period:
 
     def groups(self, periodicity: float) -> Iterator[packing.Group]:
         """All windows in order, ready for a solver, a few megabytes at a time."""
-        return packing.groups(self, self.windows(periodicity))
+        return self.way.groups(self, self.windows(periodicity))
 
-    def group(self, windows: Integers) -> packing.Group:
-        """Some windows, ready for a solver."""
-        return packing.pack(self, windows)
+    def group(self, window: Integers) -> packing.Group:
+        """One window, given as a table of one row, ready for a solver."""
+        return next(self.way.groups(self, window))
 
     def for_cell(self, cell: Cell) -> "Period":
         """The period under the cell's own rules: see `Rules.for_cell`."""
         rules = self.rules.for_cell(cell)
         return self if rules is self.rules else replace(self, rules=rules)
+
+
+def forecast_origins(history: "History", rules: Rules, periodicities: Iterable[float]) -> list[Origin]:
+    """Every window's start, with the longest horizon that any periodicity needs there."""
+    horizons: dict[int, int] = {}
+    for periodicity in periodicities:
+        for start, _, horizon in WAYS[rules.trading].windows(rules, Clock.of(history), periodicity).tolist():
+            horizons[start] = max(horizon, horizons.get(start, 0))
+    return [Origin(history.first + start, horizons[start]) for start in sorted(horizons)]
 
 
 def make_period(
@@ -86,12 +109,13 @@ def make_period(
 ) -> Period:
     """Put the forecasts beside the valued part of the history."""
     valued = slice(history.first, history.stop)
-    price, days = history.price[valued], history.day[valued]
+    price, clock = history.price[valued], Clock.of(history)
     return Period(
         rules=rules,
         price=price.copy(),
         output=np.zeros(len(price)) if history.renewable is None else history.renewable[valued].copy(),
-        day=(days - days[0]).astype(np.int64),
+        day=clock.day,
+        hour=clock.hour,
         origin=np.array([origin.start - history.first for origin in origins]),
         origin_row=np.cumsum([0] + [origin.horizon for origin in origins]),
         prices=prices,

@@ -1,23 +1,19 @@
 """The settings that all cells of a study share."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
 from cses.backtest.windows import even_windows, stages_in
-from cses.forecast.common import Origin
+from cses.forecast.common import PUBLISH_HOUR
 from cses.kernels.arrays import Terms
 from cses.model.problem import Battery, Community, Demand, make_terms, price_impact
 from cses.model.supply import SupplyCurve
 from cses.solving.solver import NUMERICS_VERSION
-
-if TYPE_CHECKING:
-    from cses.model.history import History
 
 _LOOKAHEAD = 24.0  # hours that are forecast, where a study gives no lookahead
 _LOOKAHEAD_DURATIONS = 2  # the store then looks ahead at least this many times as long as it takes to empty
@@ -41,6 +37,11 @@ class Rules:
     n_soc: int | None
     slope_scale: float = 1.0
     trading: str = "real_time"
+    gate_minutes: float = 0.0
+    publish_hour: float = PUBLISH_HOUR
+    cycles_per_year: float | None = None
+    import_limit: float | None = None
+    export_limit: float | None = None
     numerics: int = NUMERICS_VERSION  # an older store is replayed as it was solved
     extra_days: int = 0  # of lookahead past the forecast, whose last day they repeat
 
@@ -87,14 +88,6 @@ class Rules:
         if self.end != "carry":
             return 0
         return stages_in(self.lookahead or _LOOKAHEAD, self.stage_hours) + self.extra_stages
-
-    def origins(self, history: "History", periodicities: Iterable[float]) -> list[Origin]:
-        """Every window's start, with the longest horizon that any periodicity needs there."""
-        horizons: dict[int, int] = {}
-        for periodicity in periodicities:
-            for start, _, horizon in self.windows(periodicity, history.stop - history.first).tolist():
-                horizons[start] = max(horizon, horizons.get(start, 0))
-        return [Origin(history.first + start, horizons[start]) for start in sorted(horizons)]
 
 
 def _extra_days(cell: Cell) -> int:

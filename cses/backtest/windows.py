@@ -1,12 +1,14 @@
 """Cutting a period into the windows that are planned one at a time."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.errors import InputError
+from cses.forecast.common import Origin
 
 if TYPE_CHECKING:
     from cses.model.history import History
@@ -23,7 +25,7 @@ class Clock(NamedTuple):
         """The clock of a history's valued part."""
         valued = slice(history.first, history.stop)
         days = history.day[valued]
-        return cls((days - days[0]).astype(np.int64), history.slot[valued] * history.stage_hours)
+        return cls((days - days[0]).astype(np.int64), history.slot[valued].astype(np.float64) * history.stage_hours)
 
 
 def stages_in(hours: float, stage_hours: float) -> int:
@@ -49,6 +51,15 @@ def even_windows(length: int, stage_hours: float, periodicity: float, beyond: in
 def consecutive(firsts: Integers, counts: Integers) -> Integers:
     """`counts[i]` numbers from `firsts[i]` on, for each i in turn."""
     return np.asarray(np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts))
+
+
+def early_origins(origins: Sequence[Origin], stages: Integers) -> tuple[list[Origin], Integers]:
+    """Origins that start some stages earlier, and which of their rows belong to the given ones."""
+    horizons = np.array([origin.horizon for origin in origins])
+    early = [
+        Origin(start - more, horizon + more) for (start, horizon), more in zip(origins, stages.tolist(), strict=True)
+    ]
+    return early, consecutive(np.cumsum(horizons + stages) - horizons, horizons)
 
 
 def stages_left(windows: Integers) -> Integers:

@@ -34,6 +34,7 @@ class ForecastSettings(NamedTuple):
 
     nodes: int  # the prices allowed for in each interval
     publish_hour: float = PUBLISH_HOUR
+    gate_stages: int = 0  # a row's `memory` may hold no price of this many rows just before it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,23 @@ class PriceForecasts:
         """The states that a price in each row stands between, and their weights."""
         if self.position.shape[1] == 1:
             return np.zeros((len(rows), 1), np.int64), np.ones((len(rows), 1))
-        error, table = relative(price - self.base[rows], self.scale[rows]), self.table[rows]
-        signal = self.memory[rows] + self.gain[rows] * squash(error)
-        # Where the earlier prices have not come yet, take the state whose own price this is.
-        blind = np.isnan(signal)
-        position = self.position[table]
-        position[blind] = np.maximum.accumulate(self.nodes[table[blind], :, 0], axis=1)
-        return between(position, np.where(blind, error, signal))
+        error = relative(price - self.base[rows], self.scale[rows])
+        return between(self.position[self.table[rows]], self.memory[rows] + self.gain[rows] * squash(error))
+
+    def mean(self, origin_row: Integers) -> Floats:
+        """Each row's expected price, given each origin's first row and the number of rows."""
+        from cses.kernels.chain import state_weights  # reading a study needs no numba
+
+        states = state_weights(self.initial, self.transitions, self.table, origin_row)
+        by_state = (self.nodes * self.weights).sum(axis=2)
+        return np.asarray(self.base + self.scale * np.einsum("rk,rk->r", states, by_state[self.table]))
+
+    def likely_price(self, rows: Integers, mean: Floats) -> Floats:
+        """The price in each row that bears out its memory, or the given mean where it has none."""
+        gain, table = self.gain[rows], self.table[rows]
+        remembers = (gain > 0) & (gain < 1)
+        signal = (self.memory[rows] / np.where(remembers, 1 - gain, 1)).clip(*self.position[:, [0, -1]][table].T)
+        return np.where(remembers, self.base[rows] + self.scale[rows] * 2 * np.sinh(signal), mean)
 
     @classmethod
     def independent(cls, nodes: Floats, weights: Floats, origins: int) -> PriceForecasts:
@@ -107,7 +118,7 @@ def between(ordered: Floats, value: Floats) -> tuple[Integers, Floats]:
 
 def require_history(history: History, name: str, values: Floats, origins: Sequence[Origin], days: int) -> None:
     """Refuse a series that has too little before the first origin."""
-    start = origins[0].start
+    start = max(origins[0].start, history.first)  # a gate may lie just before the period
     known = np.isfinite(values[:start]).sum() / history.stages_per_day
     if known < days - 0.05:  # a spring day is an hour short
         raise InputError(

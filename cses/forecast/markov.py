@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cses.arrays import Floats, Integers
 from cses.forecast.baseline import Baselines
@@ -61,7 +62,7 @@ class _Sample:
         age = np.arange(_FITTED_DAYS * per_day, 0, -1)
         self._weight = 0.5 ** (age / (_HALF_LIFE_DAYS * per_day)) + _OLD_WEIGHT
 
-    def _bins(self, used: slice) -> tuple[Integers, Integers, Floats]:
+    def _bins(self, used: slice) -> tuple[NDArray[np.int16], Integers, Floats]:
         """The state of each entry; for each state, the nearest that is not empty, and that one's mean signal."""
         states, ordered = self._states, self._ordered[(self._known_at >= used.start) & (self._known_at < used.stop)]
         tails = [min(max(tail, 10 / len(ordered)), 1 / states) for tail in _TAILS]
@@ -129,20 +130,20 @@ def forecast_prices(history: History, origins: Sequence[Origin], settings: Forec
         initials.append(weights[0] @ chain.transitions[hour[before], pair[0]])
         # Stage t remembers the real prices up to t - 1, and none that are later.
         came = relative(price[origin.start : origin.start + len(slots) - 1] - base[:-1], scale[:-1])
-        memories.append(signal.memory(before, came))
+        memories.append(signal.ahead(before, came, settings.gate_stages, refit))
     position, means, transitions = (np.concatenate(part) for part in zip(*chains, strict=True))
-    table = np.concatenate(tables)
+    memory, gain = np.concatenate(memories, axis=1)
     return PriceForecasts(
         base=np.concatenate(bases),
         scale=np.concatenate(scales),
-        table=table,
+        table=np.concatenate(tables),
         nodes=means[:, :, None].copy(),
         weights=np.ones((*means.shape, 1)),
         transitions=transitions,
         initial=np.array(initials),
         position=position,
-        gain=np.full(len(table), signal.gain),
-        memory=np.concatenate(memories),
+        gain=gain,
+        memory=memory,
     )
 
 

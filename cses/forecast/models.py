@@ -4,8 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from cses import checks
-from cses.forecast import arima, custom, markov
+from cses.arrays import Floats
+from cses.forecast import arima, custom, day_ahead, markov
 from cses.forecast.common import ForecastSettings, Origin, PriceForecasts
 from cses.forecast.custom import Forecaster
 from cses.model.history import History
@@ -17,10 +20,19 @@ class PriceModel(NamedTuple):
     forecast: Callable[[History, Sequence[Origin], ForecastSettings], PriceForecasts]
     default_nodes: int
     shares_tables: bool  # if not, each row keeps nodes of its own, which takes more memory
+    whole_days: Callable[[History, Sequence[Origin]], Floats] | None = None  # a better mean, where it has one
+
+    def expected(self, history: History, origins: Sequence[Origin], settings: ForecastSettings) -> Floats:
+        """The expected price of each origin's stages in turn, in currency/MWh. An origin starts a local day."""
+        if self.whole_days:
+            return self.whole_days(history, origins)
+        return self.forecast(history, origins, settings).mean(np.cumsum([0] + [one.horizon for one in origins]))
 
 
 PRICE_MODELS = {
-    "markov": PriceModel(markov.forecast_prices, default_nodes=25, shares_tables=True),
+    "markov": PriceModel(
+        markov.forecast_prices, default_nodes=25, shares_tables=True, whole_days=day_ahead.expected_prices
+    ),
     "arima": PriceModel(arima.forecast_prices, default_nodes=11, shares_tables=False),
 }
 

@@ -11,6 +11,8 @@ from cses.forecast.common import squash
 
 _SHARES = np.array([0.5, 0.25, 0.25])
 _TIME_CONSTANTS = np.array([0.09, 0.7, 10.0])  # hours
+_CARRIED_DAYS = 60  # of history, which show how the signal carries forward
+_LONGEST_GAP_HOURS = 48  # prices older than this say no more than that
 
 
 def _averages(values: Floats, rates: Floats, before: Floats) -> Floats:
@@ -35,9 +37,33 @@ class Signal:
         self._squashed = pd.Series(squash(error)).ffill().fillna(0.0).to_numpy()
         self._averages = _averages(self._squashed, self._rates, np.zeros(len(_SHARES)))[:, 1:]
         self.values: Floats = (_SHARES[:, None] * self._averages).sum(axis=0)
-        self.gain = float(_SHARES @ self._rates)  # the weight of a stage's own error
+        self._stage_hours = stage_hours
+        self._carried: dict[tuple[int, int], Floats] = {}
 
-    def memory(self, before: int, came: Floats) -> Floats:
-        """What earlier errors add to the signal of each stage after `before`, given the errors that came next."""
-        earlier = _averages(squash(came), self._rates, self._averages[:, before])
-        return np.asarray(((_SHARES * (1 - self._rates))[:, None] * earlier).sum(axis=0))
+    def ahead(self, before: int, came: Floats, gate: int, fitted: int) -> tuple[Floats, Floats]:
+        """The memory and gain of the stages after `before`: a stage's signal is memory + gain × its squashed error.
+
+        Args:
+            came: the errors of all those stages but the last, NaN where they are not known.
+            gate: how many errors just before a stage it may not remember.
+            fitted: where the history ends that says how to carry the signal over unknown errors.
+        """
+        stage, known = np.arange(len(came) + 1), int(np.flatnonzero(np.isfinite(came)).max(initial=-1)) + 1
+        remembered = np.clip(stage - gate, 0, known)
+        averages = _averages(np.nan_to_num(squash(came[:known])), self._rates, self._averages[:, before])[:, remembered]
+        longest = round(_LONGEST_GAP_HOURS / self._stage_hours)
+        gaps, row = np.unique(np.clip(stage - remembered, gate, max(gate, longest)), return_inverse=True)
+        for gap in gaps.tolist():
+            if (fitted, gap) not in self._carried:
+                self._carried[fitted, gap] = self._carry(fitted, gap)
+        weights = np.array([self._carried[fitted, gap] for gap in gaps.tolist()])[row].T
+        return (weights[:3] * averages).sum(axis=0) + weights[3], weights[4]
+
+    def _carry(self, stop: int, gap: int) -> Floats:
+        """The weights of the three averages, a constant and a stage's own error, with `gap` unknown errors between."""
+        if gap == 0:
+            return np.append(_SHARES * (1 - self._rates), [0.0, _SHARES @ self._rates])
+        start = max(gap + 1, stop - round(_CARRIED_DAYS * 24 / self._stage_hours))
+        own = self._squashed[start:stop]
+        terms = np.vstack([self._averages[:, start - gap - 1 : stop - gap - 1], np.ones(len(own)), own])
+        return np.linalg.lstsq(terms @ terms.T, terms @ self.values[start:stop])[0]

@@ -1,20 +1,18 @@
-"""The next window's plan for one battery: where it starts, its lookup table and its bid curves."""
+"""One battery's plan: a lookup table and bid curves, or a schedule where the market trades whole days."""
 
 import math
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from cses import checks
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
 from cses.backtest.period import Period
-from cses.backtest.rules import Rules
-from cses.model.history import History
+from cses.backtest.trading.bids import trial_prices
+from cses.kernels.arrays import Stages
 from cses.operation.bids import BidCurve, bid_curves
+from cses.operation.horizon import Horizon
 from cses.operation.policy import Policy
 
 _PRICE = "currency/MWh"
@@ -27,36 +25,46 @@ POINTS = {
     "departure": ("MW", "what the curve clears at that price, less policy_power"),
 }
 _TABLE_LEVELS, _TABLE_PRICES = 11, 21
-_BYTES_A_STAGE = 3e5  # about, while its rows of the table are made into text
 
 
-def next_window(history: History, rules: Rules, cell: Cell) -> tuple[History, list[str]]:
-    """The history with the window after its last price, and the lookahead, as its period; and notes for the user."""
-    rules = rules.for_cell(cell)
-    first = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1
-    ample = int(cell.periodicity / history.stage_hours) + 2 + rules.lookahead_stages
-    _, valued, solved = rules.windows(cell.periodicity, ample)[0].tolist()
-    checks.fits_in_memory(f"A plan of {valued:,} intervals", _BYTES_A_STAGE * valued)
-    history = _extended(history, first, first + solved)
-    return history, _staleness(history, valued)
+def plan_horizon(horizon: Horizon, period: Period, cell: Cell, level: float) -> xr.Dataset:
+    """The plan along `time`, for a store that holds `level` MWh when it begins."""
+    period, history = period.for_cell(cell), horizon.history
+    plan = _schedule(period, cell, level, horizon.span) if period.way.by_day else _table_and_curves(period, cell, level)
+    times = history.times[history.first :][horizon.span].tz_convert("UTC").tz_localize(None)
+    plan = plan.assign_coords(stage=np.arange(len(times)), time=("stage", times, {"long_name": "interval start, UTC"}))
+    return plan.swap_dims(stage="time")
 
 
-def plan_window(history: History, period: Period, cell: Cell, level: float) -> xr.Dataset:
-    """The lookup table and the bid curves of the period's first window, for a store that holds `level` MWh."""
-    period = period.for_cell(cell)
+def _schedule(period: Period, cell: Cell, level: float, span: slice) -> xr.Dataset:
+    """What the policy does if prices and output are as expected."""
+    windows, parts = period.windows(cell.periodicity), []
+    for index in np.flatnonzero((windows[:, 0] >= span.start) & (windows[:, 0] < span.stop)).tolist():
+        price = period.group(windows[index : index + 1]).stages.price[: windows[index, 1], 0, 0]
+        parts.append(Policy.of_window(period, cell, index).simulate(price, level=level))
+        level = float(parts[-1].next_level[-1])
+    run = xr.concat(parts, "stage").isel(stage=slice(span.stop - span.start))
+    power = (run.sold / period.rules.stage_hours).assign_attrs(units="MW", long_name="sold if positive")
+    return run[["sold", "level", "next_level"]].assign(power=power + 0.0, price_forecast=run.price)
+
+
+def _table_and_curves(period: Period, cell: Cell, level: float) -> xr.Dataset:
     policy, window = Policy.of_window(period, cell, 0), period.windows(cell.periodicity)[:1]
     count, stages = int(window[0, 1]), period.group(window).stages
-    prices = stages.price[:count].reshape(count, -1)
-    weights = (stages.price_weight * stages.state_weight[:, :, None])[:count].reshape(count, -1)
-
-    levels = np.union1d(_rounded(np.linspace(0, cell.capacity, _TABLE_LEVELS), 12).clip(max=cell.capacity), [level])
-    table = policy.table(np.unique(_rounded(np.quantile(prices, np.linspace(0, 1, _TABLE_PRICES)), 6)), levels)
-    plan = table.merge(_curves(policy, period, level, prices, weights))
+    prices, weights = _outcomes(stages, count)
+    levels = _rounded(np.linspace(0, cell.capacity, _TABLE_LEVELS), 12).clip(max=cell.capacity)
+    table_prices = _rounded(np.quantile(prices, np.linspace(0, 1, _TABLE_PRICES)), 6)
+    plan = policy.table(np.unique(table_prices), np.union1d(levels, [level]))
+    plan = plan.merge(_curves(policy, period, cell, level, stages, count))
     plan["price_forecast"] = ("stage", (prices * weights).sum(axis=1), {"units": _PRICE})
     plan.price.attrs["long_name"] = "ex-ante price"
-    times = history.times[history.first : history.first + count].tz_convert("UTC").tz_localize(None)
-    plan = plan.assign_coords(time=("stage", times, {"long_name": "interval start, UTC"}))
-    return plan.swap_dims(stage="time")
+    return plan
+
+
+def _outcomes(stages: Stages, count: int) -> tuple[Floats, Floats]:
+    """The first stages' prices and their probabilities, stages × nodes."""
+    weights = stages.price_weight * stages.state_weight[:, :, None]
+    return stages.price[:count].reshape(count, -1), weights[:count].reshape(count, -1)
 
 
 def _rounded(values: Floats, digits: int, largest: float | None = None) -> Floats:
@@ -65,38 +73,17 @@ def _rounded(values: Floats, digits: int, largest: float | None = None) -> Float
     return values.round(digits - 1 - math.floor(math.log10(largest))) + 0.0
 
 
-def _extended(history: History, first: int, stop: int) -> History:
-    """From `first` on, nothing is known but day-ahead prices, whose publication the forecasts respect."""
-    step, length = history.times[1] - history.times[0], max(stop, len(history.times))
-    start = history.times[0].tz_convert("UTC")
-    times = pd.date_range(start, periods=length, freq=step, unit="ns").tz_convert(history.times.tz)
-    series: dict[str, Any] = {}
-    for role in (field.name for field in fields(history)):
-        if isinstance(values := getattr(history, role), np.ndarray):
-            known = values if role == "day_ahead" else values[:first]
-            series[role] = np.append(known, np.full(length - len(known), np.nan))
-    return replace(history, times=times, first=first, stop=stop, **series)
-
-
-def _staleness(history: History, stages: int) -> list[str]:
-    notes = []
-    if history.day_ahead is not None and np.isnan(history.day_ahead[history.first : history.first + stages]).any():
-        notes.append("data.day_ahead: It ends before the window does, so its last day is repeated.")
-    if history.renewable is not None:
-        hours = (history.first - 1 - np.flatnonzero(np.isfinite(history.renewable))[-1]) * history.stage_hours
-        if hours > 1:
-            notes.append(f"data.renewable: It ends {hours:g} h before the window starts.")
-    return notes
-
-
-def _curves(policy: Policy, period: Period, level: float, prices: Floats, weights: Floats) -> xr.Dataset:
+def _curves(policy: Policy, period: Period, cell: Cell, level: float, stages: Stages, count: int) -> xr.Dataset:
     """Each stage's curve, and what it and the policy are expected to trade at the forecast's prices."""
-    rules = period.rules
+    rules, (prices, weights), every = period.rules, _outcomes(stages, count), np.arange(count)
 
     def power_at(stage: Integers, price: Floats) -> Floats:
         return policy.action(stage, level, price) / rules.stage_hours
 
-    curves = bid_curves(power_at, rules, prices, weights)
+    def ask(stage: Integers, price: Floats) -> tuple[Floats, Floats]:
+        return rules.impact(price) * (cell.objective != "price_taker"), power_at(stage, price)
+
+    curves = bid_curves(ask, *trial_prices(period.prices, every, stages, every))
 
     def cleared(curve: BidCurve, price: Floats) -> Floats:
         return curve.clear(price, rules.impact(price))
@@ -110,7 +97,7 @@ def _curves(policy: Policy, period: Period, level: float, prices: Floats, weight
         name: (("stage", "point"), values, {"units": units, "long_name": meaning})
         for (name, (units, meaning)), values in zip(POINTS.items(), points, strict=True)
     }
-    wanted = power_at(np.arange(len(prices))[:, None], prices)
+    wanted = power_at(every[:, None], prices)
     missed = np.array([cleared(curve, row) for curve, row in zip(curves, prices, strict=True)]) - wanted
     for name, power in (("expected_trade", wanted), ("expected_departure", missed)):
         variables[name] = ("stage", (np.abs(power) * weights).sum(axis=1), {"units": "MW"})

@@ -232,20 +232,25 @@ class Policy:
         )
 
     def simulate(
-        self, price: ArrayLike, renewable: ArrayLike | None = None, slope: ArrayLike | None = None
+        self,
+        price: ArrayLike,
+        renewable: ArrayLike | None = None,
+        slope: ArrayLike | None = None,
+        level: float | None = None,
     ) -> xr.Dataset:
-        """Run the policy from the initial level, along one path or along paths × stages.
+        """Run the policy along one path or along paths × stages.
 
         Args:
             price: ex-ante prices in currency/MWh.
             renewable: output in MW; by default its forecast mean.
             slope: h in currency/MWh per MW; by default the one that belongs to each price.
+            level: the MWh held at the start; by default the initial level.
         """
         prices = checks.array("price", price)
         if prices.ndim not in (1, 2) or prices.shape[-1] != self._valued:
             raise InputError(f"price has shape {prices.shape}, but a path has {self._valued} stages")
         levels = np.full(self._valued, CARRY_ON)
-        levels[0] = self._solver.terms.initial_soc * self._capacity
+        levels[0] = self._solver.terms.initial_soc * self._capacity if level is None else self._levels(level)
         held, path, shape = self._decide(np.arange(self._valued), levels, prices, renewable, slope)
         table = dispatch_table(self._solver.terms, held, path, ("path", "stage")[-len(shape) :], shape)
         return table.assign_coords(stage=np.arange(self._valued))

@@ -1,4 +1,4 @@
-"""`cses plan`: the next window's lookup table and bid curves."""
+"""`cses plan`: the next window's lookup table and bid curves, or its schedule."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +16,7 @@ def plan(
     ] = None,
     level: Annotated[
         float | None,
-        typer.Option(metavar="MWH", help="The energy held, for the curves. [default: initial_soc × capacity]"),
+        typer.Option(metavar="MWH", help="The energy held when the plan begins. [default: initial_soc × capacity]"),
     ] = None,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The folder or fsspec URL for the plan. [default: plans/STUDY]")
@@ -26,7 +26,8 @@ def plan(
     """Plan one battery's next window, which starts after the last price.
 
     Writes the policy's lookup table to DIR/lookup.csv, each interval's monotone bid and offer curve
-    to DIR/bids.csv, and both to DIR/plan.nc. The study's period is not used.
+    to DIR/bids.csv, and both to DIR/plan.nc. Where market.trading is "auction" or "published", it
+    writes the next day's schedule to DIR/schedule.csv instead. The study's period is not used.
     """
     from flows.output.plan import plan_summary, write_plan
     from sweeps.operation.plan import make_plan

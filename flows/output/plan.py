@@ -15,23 +15,53 @@ from storage.market.zones import parse_zone
 from storage.results.reader import Folder, Location
 
 _UNIT_SUFFIXES = {"MW": "_mw", "MWh": "_mwh"}
+_OPENINGS = {
+    "bids.csv": b"time,level_mwh,side,clearing_price,",
+    "lookup.csv": b"time,level_mwh,ex_ante_price,renewable_mw,",
+    "schedule.csv": b"time,power_mw,sold_mwh,level_mwh,next_level_mwh,",
+}
+_BEGINNINGS = {
+    "real_time": "where the prices end",
+    "bids": "the first whose gate is still open",
+    "auction": "the day after the prices end",
+    "published": "when the last prices were published",
+}
 
 
 def write_plan(plan: xr.Dataset, out: Location) -> list[str]:
-    """Write the two tables and the dataset, and return where they are."""
+    """Write the tables and the dataset, and return where they are."""
     folder = Folder(out)
+    headings = {name: f"{name}{_UNIT_SUFFIXES.get(plan[name].attrs.get('units', ''), '')}" for name in plan.variables}
+    tables = {
+        name: table.rename(columns=headings | {"price": "ex_ante_price"}).assign(synthetic=is_synthetic(plan))
+        for name, table in _tables(plan).items()
+    }
+    written = [*write_tables(folder, tables), write_file(folder, "plan.nc", bytes(plan.to_netcdf(engine="scipy")))]
+    # What an earlier plan left under another way of trading could be taken for this one's.
+    for name, opening in _OPENINGS.items():
+        if (
+            name not in tables
+            and folder.fs.isfile(folder / name)
+            and folder.fs.head(folder / name, len(opening)) == opening
+        ):
+            folder.fs.rm_file(folder / name)
+    return written
+
+
+def _is_schedule(plan: xr.Dataset) -> bool:
+    return "point" not in plan.dims
+
+
+def _tables(plan: xr.Dataset) -> dict[str, pd.DataFrame]:
     local = plan.drop_vars("stage").assign_coords(time=[time.isoformat() for time in _local_times(plan)])
+    if _is_schedule(plan):
+        columns = ["power", "sold", "level", "next_level", "price_forecast"]
+        return {"schedule.csv": local[columns].to_dataframe().reset_index()}
     lookup = local[["sold", "next_level", "case"]].to_dataframe(["time", "level", "price", "renewable"]).reset_index()
     bids = local[list(POINTS)].to_dataframe(["time", "point"]).dropna().reset_index().drop(columns="point")
     bids.insert(1, "level", plan.attrs["bid_level"])
     bids.insert(2, "side", np.select([bids.power > 0, bids.power < 0], ["offer", "bid"], "rest"))
-    headings = {name: f"{name}{_UNIT_SUFFIXES.get(plan[name].attrs.get('units', ''), '')}" for name in plan.variables}
-    tables = {
-        name: table.rename(columns=headings | {"price": "ex_ante_price"}).assign(synthetic=is_synthetic(plan))
-        for name, table in (("bids.csv", bids), ("lookup.csv", lookup))
-    }
-    dataset = bytes(plan.to_netcdf(engine="scipy"))
-    return [*write_tables(folder, tables), write_file(folder, "plan.nc", dataset)]
+    return {"bids.csv": bids, "lookup.csv": lookup}
 
 
 def plan_summary(plan: xr.Dataset) -> list[str]:
@@ -41,9 +71,17 @@ def plan_summary(plan: xr.Dataset) -> list[str]:
         f"{printable(about['name'])}: {store_text(about['capacity'], about['duration'])}, "
         f"holding {about['bid_level']:g} MWh",
         f"{counted(len(times), 'interval')} of {60 * about['stage_hours']:g} minutes, "
-        f"from {times[0].isoformat(' ', 'minutes')}, where the prices end",
+        f"from {times[0].isoformat(' ', 'minutes')}, {_BEGINNINGS[about['trading']]}",
         *map(printable, json.loads(about["notes"])),
     ]
+    if _is_schedule(plan):
+        bought, sold, left = (
+            float(one) for one in (-plan.sold.clip(max=0).sum(), plan.sold.clip(0).sum(), plan.next_level[-1])
+        )
+        return [
+            *lines,
+            f"The schedule buys {amount(bought + 0.0)} MWh, sells {amount(sold)}, and leaves {amount(left)}.",
+        ]
     departure = np.abs(plan.departure.fillna(0).values)
     departs = departure.max(axis=1) > TOLERANCE * float(np.abs(plan.policy_power).max())
     if not departs.any():

@@ -15,7 +15,6 @@ from storage.results.reader import Location, find_store
 from storage.results.schema import FORECAST_GROUP
 
 _PRICE = "currency/MWh"
-_ZERO_IF_UNSET = ("n_soc", "lookahead")  # an attribute cannot be None
 # The parts of `PriceForecasts`: dimensions, units and meaning.
 _PARTS = {
     "base": (("row",), _PRICE, "a row's prices are base + scale * nodes[table]"),
@@ -40,6 +39,7 @@ def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
         "price": (("time",), period.price, _PRICE, "ex-ante price, as it came"),
         "renewable": (("time",), period.output, "MW", "renewable output, as it came"),
         "day_number": (("time",), period.day, "1", "local days since the first"),
+        "local_hour": (("time",), period.clock.hour, "h", "the interval's start, by the local clock"),
         "origin_stage": (("origin",), period.origin, "1", "the forecast's first entry along `time`"),
         "row_origin": (("row",), row_origin, "1", "the entry along `origin` that made the row"),
         "row_stage": (("row",), row_stage, "1", "the entry along `time` that the row forecasts"),
@@ -54,8 +54,9 @@ def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
         for name, (dims, values, units, meaning) in described.items()
     }
     settings = {item.name: getattr(rules, item.name) for item in fields(rules) if item.name != "supply"}
+    given = {name: value for name, value in settings.items() if value is not None}  # an attribute cannot be None
     coords = {"time": ("time", utc, {"long_name": "interval start, UTC"}), "origin": utc[period.origin]}
-    return xr.Dataset(variables, coords, settings | {name: settings[name] or 0 for name in _ZERO_IF_UNSET})
+    return xr.Dataset(variables, coords, given | {"n_soc": rules.n_soc or 0})
 
 
 def open_forecasts(location: Location) -> xr.Dataset:
@@ -75,12 +76,14 @@ def dataset_period(forecasts: xr.Dataset) -> Period:
 
     settings: dict[str, Any] = dict(forecasts.attrs, supply=SupplyCurve(read("from_price"), read("slope")))
     settings.setdefault("numerics", 1)  # format 1 did not record it
-    settings |= {name: settings[name] or None for name in _ZERO_IF_UNSET}
+    settings.setdefault("lookahead", None)
+    settings["n_soc"] = settings["n_soc"] or None
     return Period(
         rules=Rules(**settings),
         price=read("price"),
         output=read("renewable"),
         day=read("day_number"),
+        hour=read("local_hour") if "local_hour" in forecasts else None,
         origin=read("origin_stage"),
         origin_row=np.concatenate([[0], np.cumsum(np.bincount(read("row_origin")))]),
         prices=PriceForecasts(**{name: read(name) for name in _PARTS}),

@@ -12,7 +12,8 @@ from cses import checks
 from cses.backtest.cell import Cell
 from cses.errors import InputError
 from cses.forecast.custom import Forecaster
-from cses.operation.plan import next_window, plan_window
+from cses.operation.horizon import next_horizon
+from cses.operation.plan import plan_horizon
 from sweeps.operation.cells import choose_cell
 from sweeps.study.file import StudyLike, load_study
 from sweeps.study.inputs import load_inputs, make_forecasts
@@ -22,13 +23,14 @@ from sweeps.study.schema import Study
 def make_plan(
     study: StudyLike, level: float | None = None, *, forecast: Forecaster | None = None, **labels: Any
 ) -> xr.Dataset:
-    """The lookup table and the bid curves of the window that starts after the last price.
+    """Plan the next intervals that the store can commit to, from the study's latest data.
 
-    docs/operation.md lists what comes back.
+    Returns a lookup table and bid curves along `time`, or under `auction` and `published` a schedule.
+    docs/operation.md lists the variables and their units.
 
     Args:
         study: a study file, or a mapping with the same keys. Its `[period]` is not used.
-        level: the MWh held, for which the curves are made; by default `initial_soc` of the capacity.
+        level: the MWh held, when the plan begins; by default `initial_soc` of the capacity.
         forecast: a price forecast of your own, as for `cses.run`.
         labels: any `capacity`, and a value of each other axis of the sweep that has several.
     """
@@ -38,17 +40,17 @@ def make_plan(
     if level > cell.capacity:
         raise InputError(f"level is {level:g} MWh, but the capacity is {cell.capacity:g} MWh.")
     inputs = load_inputs(loaded.model_copy(update={"period": type(loaded.period)(last_days=1)}), forecast)
-    history, notes = next_window(inputs.history, inputs.rules, cell)
-    # Asked for one long window, the models forecast from its start alone.
-    period = make_forecasts(replace(inputs, history=history), [(history.stop - history.first) * history.stage_hours])
-    return plan_window(history, period, cell, level).assign_attrs(
+    horizon = next_horizon(inputs.history, inputs.rules.for_cell(cell), cell.periodicity)
+    period = make_forecasts(replace(inputs, history=horizon.history), [cell.periodicity], until=horizon.span.stop)
+    return plan_horizon(horizon, period, cell, level).assign_attrs(
         cell.labels(),
         name=loaded.name,
         bid_level=level,
-        stage_hours=history.stage_hours,
+        stage_hours=inputs.rules.stage_hours,
+        trading=loaded.market.trading,
         currency=inputs.currency or "",
         timezone=inputs.sources["price"]["timezone"],
-        notes=json.dumps(inputs.notes + notes),
+        notes=json.dumps(inputs.notes + inputs.warnings + horizon.notes),
         cses_version=cses.__version__,
     )
 

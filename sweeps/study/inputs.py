@@ -2,15 +2,17 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cses import checks
-from cses.backtest.period import Period, make_period
+from cses.backtest.period import Period, forecast_origins, make_period
 from cses.backtest.rules import Rules
+from cses.backtest.trading import WAYS
+from cses.backtest.windows import Clock, early_origins
 from cses.forecast import arima
 from cses.forecast.common import ForecastSettings
 from cses.forecast.custom import Forecaster
@@ -21,6 +23,7 @@ from cses.solving.solver import NUMERICS_VERSION
 from storage.market import load_history
 from sweeps.study.schema import Study
 from sweeps.study.series_warnings import series_warnings
+from sweeps.study.trading import check_trading
 
 SYNTHETIC = "synthetic"
 NUMERICS_KEY = "the solver's numerics version"
@@ -77,8 +80,11 @@ def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
         update={"period": period.model_copy(update=days), "forecast": study.forecast.model_copy(update=nodes)}
     )
     rules = make_rules(study, history)
+    way, cautions = WAYS[rules.trading], check_trading(study, loaded.provenance)
     for periodicity in study.sweep.periodicity:
-        rules.windows(periodicity, 1)
+        way.windows(rules, Clock.of(history), periodicity)
+    if way.by_day:
+        history = replace(history, day_ahead=None)
     if any(SYNTHETIC in str(about["column"]).lower() for about in loaded.provenance.values()):
         notes.insert(0, "The data is synthetic: it describes no real market.")
     if study.market.slope == "paper":
@@ -88,7 +94,7 @@ def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
         notes.append(
             f"market.slope: fitted {len(slopes)} slopes, from {slopes.min():.2g} to {slopes.max():.2g} per MW."
         )
-    warnings = [*loaded.warnings, *series_warnings(study, history, forecaster is not None)]
+    warnings = [*loaded.warnings, *cautions, *series_warnings(study, history, forecaster is not None)]
     return Inputs(study, history, rules, forecaster, notes, loaded.currency, loaded.provenance, warnings)
 
 
@@ -103,10 +109,13 @@ def make_rules(study: Study, history: History) -> Rules:
     return Rules(stage_hours=history.stage_hours, supply=supply, n_soc=study.solver.n_soc, **shared)
 
 
-def make_forecasts(inputs: Inputs, periodicities: Iterable[float]) -> Period:
-    """Forecast once from every window's start."""
-    history, settings = inputs.history, inputs.study.forecast
-    origins, nodes = inputs.rules.origins(history, periodicities), settings.price_nodes or 1
+def make_forecasts(inputs: Inputs, periodicities: Iterable[float], until: int | None = None) -> Period:
+    """Forecast once from every window's start, or from those before stage `until` of the period."""
+    history, rules, settings = inputs.history, inputs.rules, inputs.study.forecast
+    way, nodes, stop = WAYS[rules.trading], settings.price_nodes or 1, history.first + (until or history.stop)
+    origins = [origin for origin in forecast_origins(history, rules, periodicities) if origin.start < stop]
+    blind = way.blind_stages(rules, Clock.of(history), np.array([origin.start - history.first for origin in origins]))
+    at_gates, kept = early_origins(origins, blind)
     rows = sum(origin.horizon for origin in origins)
     model = price_model(settings.model, inputs.forecaster)
     width = settings.renewable_nodes + (6 if model.shares_tables else 2 * nodes + 6)
@@ -114,6 +123,6 @@ def make_forecasts(inputs: Inputs, periodicities: Iterable[float]) -> Period:
         f"{len(origins):,} forecasts, one for each start of a sweep.periodicity,", 16.0 * rows * width
     )
     with threadpool_limits(1):  # the matrices are small, and threads would only wait for each other
-        prices = model.forecast(history, origins, ForecastSettings(nodes))
-        outputs = arima.forecast_output(history, origins, settings.renewable_nodes)
-    return make_period(history, inputs.rules, origins, prices, outputs)
+        prices = way.forecast(history, rules, origins, model, ForecastSettings(nodes, rules.publish_hour))
+        outputs, weights = arima.forecast_output(history, at_gates, settings.renewable_nodes)
+    return make_period(history, rules, origins, prices, (outputs[kept], weights))

@@ -1,13 +1,16 @@
 """The `[market]` and `[forecast]` blocks."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
+    model_validator,
 )
 
+from cses.forecast.common import PUBLISH_HOUR
 from cses.forecast.models import PRICE_MODELS
 from sweeps.study.blocks import Block, Count, NotNegative, is_number
 
@@ -31,6 +34,14 @@ def _slope(value: Any) -> Any:
     return value
 
 
+def _way_of_trading(name: str) -> str:
+    from cses.backtest.trading import WAYS  # it needs numba, which is slow to import
+
+    if name not in WAYS:
+        raise ValueError(f"must be one of {', '.join(map(repr, WAYS))}, not {name!r}")
+    return name
+
+
 class MarketKeys(Block):
     slope: Annotated[float | Literal["paper", "fit"] | list[tuple[float, float]], BeforeValidator(_slope)] = Field(
         default="paper", description="The supply curve's slope, in currency/MWh per MW."
@@ -41,6 +52,21 @@ class MarketKeys(Block):
         description="The fall in market load, in MW per currency/MWh. The default goes with the paper's slope; "
         "with any other it is community.elasticity.",
     )
+    trading: Annotated[str, AfterValidator(_way_of_trading)] = Field(
+        default="real_time", description="What the store commits to, and so what it knows."
+    )
+    gate_minutes: Annotated[NotNegative, Field(le=1440)] = Field(
+        default=0.0, description="How long before its interval a bid curve is due, under `bids`."
+    )
+    publish_hour: Annotated[NotNegative, Field(le=24)] = Field(
+        default=PUBLISH_HOUR, description="The local hour from which the next day's published prices are known."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.gate_minutes and self.trading != "bids":
+            raise ValueError(f'gate_minutes is for trading = "bids", and trading is "{self.trading}"')
+        return self
 
 
 class ForecastKeys(Block):

@@ -1,31 +1,22 @@
 """Ways of trading: what the store knows when it commits to a trade. A new one is a module and a row of `WAYS`."""
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Any
 
-from cses.arrays import Floats, Integers
-from cses.backtest.packing import Group
-from cses.backtest.period import Period
-from cses.backtest.trading import real_time
-from cses.backtest.trading.record import Record
-from cses.solving.solver import Solver
+from cses.backtest.trading.auction import Auction, Published
+from cses.backtest.trading.bids import Bids
+from cses.backtest.trading.way import WayOfTrading
+from cses.forecast.common import PUBLISH_HOUR
 
-
-class WayOfTrading(Protocol):
-    """What the backtest asks of each."""
-
-    def groups(self, period: Period, windows: Integers) -> Iterator[Group]:
-        """The windows in order, as they are planned."""
-
-    def trade(
-        self, period: Period, solver: Solver, group: Group, windows: Integers, start: int, curves: Floats,
-        level: float,
-        record: Record | None = None,
-    ) -> Floats:  # fmt: skip
-        """The MWh held before and after each valued stage of some of a group's windows, as two rows.
-
-        They begin at stage `start` of the period with `level` MWh. `curves` are those that `group.seen` asked for.
-        """
+WAYS: dict[str, WayOfTrading] = {
+    "real_time": WayOfTrading(),
+    "bids": Bids(),
+    "auction": Auction(),
+    "published": Published(),
+}
 
 
-WAYS: dict[str, WayOfTrading] = {"real_time": real_time}
+def what_the_store_knew(market: Mapping[str, Any]) -> str:
+    """One sentence, from a study's `[market]` keys. Those that an older study lacks take their defaults."""
+    way = WAYS[market.get("trading", "real_time")]
+    return way.knowledge(market.get("gate_minutes", 0.0), market.get("publish_hour", PUBLISH_HOUR))

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import cses
 from cses.backtest.replay import play
 from cses.forecast.baseline import _calm
 from cses.forecast.common import around_the_clock
 from cses.forecast.models import price_model
+from cses.forecast.signal import Signal
 from tests.markets import CELL, market, period_of
 
 
@@ -75,3 +77,16 @@ def test_the_fast_helpers_agree_with_the_libraries(size):
     values = np.random.default_rng(size).standard_t(2, size).round(1)
     np.testing.assert_allclose(_calm(values), values.clip(*np.quantile(values, [0.02, 0.98])), atol=1e-12)
     np.testing.assert_allclose(around_the_clock(values[:24], 4.8), gaussian_filter1d(values[:24], 4.8, mode="wrap"))
+
+
+@pytest.mark.parametrize("gap", [2, 12])
+def test_the_signal_is_carried_over_prices_that_have_not_come(gap):
+    """A plan's later stages, and a gate, know the same. It beats judging by the stage's own price alone."""
+    error = lfilter([1], [1, -0.97], np.random.default_rng(0).normal(0, 0.1, 8000))
+    error += np.random.default_rng(1).normal(0, 0.3, len(error))
+    signal, own = Signal(error, 0.25), np.arcsinh(error / 2)
+    memory, gain = signal.ahead(5999, error[6000:-1], gap, 6000)
+    planned = signal.ahead(5999, np.full(20, np.nan), 0, 6000)
+    assert (planned[0][gap], planned[1][gap]) == (memory[gap], gain[gap])
+    alone = np.polyval(np.polyfit(own, signal.values, 1), own)
+    assert np.std(memory + gain * own[6000:] - signal.values[6000:]) < 0.97 * np.std((alone - signal.values)[6000:])

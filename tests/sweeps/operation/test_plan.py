@@ -9,10 +9,14 @@ from scipy.optimize import brentq
 import flows
 import sweeps
 from cses import InputError, Quantiles
+from cses.backtest.cell import Cell
+from cses.backtest.run import play
 from cses.model.synthetic import synthetic_market
 from cses.operation.bids import TOLERANCE
 from flows.output.plan import plan_summary, write_plan
 from sweeps.operation.plan import make_plan
+from sweeps.study.file import load_study
+from sweeps.study.inputs import load_inputs, make_forecasts
 
 MARKET = synthetic_market(days=26, step_minutes=30)
 NOW = pd.Timestamp("2025-03-24", tz="UTC")
@@ -193,3 +197,63 @@ def test_a_plan_takes_a_forecast_of_your_own():
     plan = make_plan(study(NOW), forecast=cheap_then_dear)
     assert plan.price_forecast.values.tolist() == [10.0] * 24 + [90.0] * 24
     assert cleared(plan, 23, 10.0, 0.0) < 0 < cleared(plan, 24, 200.0, 0.0)
+
+
+def backtest(keys, start, end):
+    """The levels before and after each stage of the study's one cell, and its run."""
+    inputs = load_inputs(load_study(keys | {"period": {"start": start, "end": end}}))
+    sweep = {name: labels[0] for name, labels in inputs.study.sweep}
+    return play(make_forecasts(inputs, [24.0]), [Cell(**sweep)])[0]
+
+
+@pytest.mark.parametrize(
+    ("gate", "slope", "sweep"),
+    [
+        (0, [[0, 0.2], [45, 3.0]], {}),
+        (75, SLOPE, {"objective": ["welfare"]}),
+        (75, SLOPE, {"objective": ["price_taker"], "method": ["standard"]}),
+    ],
+)
+def test_the_backtest_clears_the_curves_that_the_plan_writes(gate, slope, sweep):
+    blocks = {"market": {"slope": slope, "trading": "bids", "gate_minutes": gate}, "solver": {"n_soc": 12}}
+    blocks |= {"battery": {"end": "carry"}, "community": {"elasticity": 0.0}}
+    plan = make_plan(study(NOW - pd.Timedelta(minutes=90 if gate else 0), sweep=sweep) | blocks)
+    assert plan.time[0] == NOW.tz_localize(None)
+    found, written = [], []
+    for price in (-30.0, 22.0, 37.0, 44.0, 52.0, 61.0, 300.0):
+        market = MARKET.copy()
+        market.loc[NOW, "price"] = price
+        run = backtest(study(market=market, sweep=sweep) | blocks, NOW.date(), "2025-03-26")
+        fall = run.held[0, 0] - run.held[1, 0]
+        found.append(2 * (fall * 0.9 if fall > 0 else fall / 0.9))
+        written.append(cleared(plan, 0, price, run.period.path.impact[0]))
+    assert np.ptp(found) > 15
+    np.testing.assert_allclose(found, written, atol=1e-6)
+
+
+@pytest.mark.parametrize("end", ["carry", "at_least"])
+@pytest.mark.parametrize(("trading", "first", "count"), [("auction", 0, 23), ("published", 13, 34)])
+def test_the_schedule_is_the_backtests_on_the_day_that_the_clocks_change(tmp_path, trading, first, count, end):
+    market = synthetic_market(days=34, step_minutes=60).tz_convert("Europe/Berlin")
+    start, known = ("2025-03-30", "2025-03-30") if trading == "auction" else ("2025-03-29", "2025-03-31")
+    blocks = {"market": {"slope": SLOPE, "trading": trading}, "battery": {"end": end}, "solver": {"n_soc": 200}}
+    held = backtest(study(market=market) | blocks, start, "2025-04-02").held[:, first : first + count]
+    plan = make_plan(study(pd.Timestamp(known, tz="Europe/Berlin"), market) | blocks, level=held[0, 0])
+    assert np.ptp(held) > 10
+    np.testing.assert_allclose(plan.next_level[:24], held[1, :24], atol=1e-6)
+
+    write_plan(make_plan(study(NOW, sweep={"periodicity": [1]})), tmp_path)
+    write_plan(plan, tmp_path)
+    assert {file.name for file in tmp_path.iterdir()} == {"schedule.csv", "plan.nc"}
+    schedule = pd.read_csv(tmp_path / "schedule.csv")
+    assert schedule.time.iloc[[0, -1]].tolist() == [f"{start}T{first:02}:00:00+01:00", "2025-03-30T23:00:00+02:00"]
+    np.testing.assert_allclose(schedule.power_mw, plan.sold)
+    assert plan_summary(plan)[-1].startswith("The schedule buys")
+
+
+@pytest.mark.parametrize(("trading", "start"), [("auction", "2025-03-25"), ("published", "2025-03-22 13:00")])
+def test_prices_that_end_partway_through_a_day_are_noted(trading, start):
+    plan = make_plan(study(NOW + pd.Timedelta(hours=2)) | {"market": {"trading": trading}})
+    assert plan.time[0] == pd.Timestamp(start)
+    assert np.isfinite(plan.to_array()).all()
+    assert "ends partway through 2025-03-24" in plan.attrs["notes"]

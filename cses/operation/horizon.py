@@ -1,0 +1,89 @@
+"""Which intervals a plan covers, and what is known when it is made."""
+
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cses import checks
+from cses.backtest.rules import Rules
+from cses.backtest.trading import WAYS
+from cses.backtest.trading.auction import Published
+from cses.backtest.windows import Clock, stages_in
+from cses.model.history import History
+
+_BYTES_A_STAGE = 3e5  # about, while its rows of the lookup table are made into text
+
+
+class Horizon(NamedTuple):
+    """A plan's place in time."""
+
+    history: History  # whose period holds the plan and its lookahead
+    span: slice  # the stages of that period that are planned
+    notes: list[str]  # for the user
+
+
+def next_horizon(history: History, rules: Rules, periodicity: float) -> Horizon:
+    """The next intervals that the store can commit to, after the history's last price."""
+    way, day = WAYS[rules.trading], stages_in(24, rules.stage_hours)
+    priced, window = int(np.flatnonzero(np.isfinite(history.price))[-1]) + 1, stages_in(periodicity, rules.stage_hours)
+    checks.fits_in_memory(f"A plan of {window:,} intervals", _BYTES_A_STAGE * window)
+    history = _padded(history, priced + 4 * day + 2 * window + rules.lookahead_stages)
+    if isinstance(way, Published):
+        return _next_days(history, rules, way, periodicity, priced)
+    first = priced + int(way.blind_stages(rules, Clock.of(history), np.zeros(1, np.int64))[0])
+    history = replace(_known_until(history, priced, priced), first=first, stop=first + window + rules.lookahead_stages)
+    return Horizon(history, slice(0, window), _staleness(history, priced, window))
+
+
+def _next_days(history: History, rules: Rules, way: Published, periodicity: float, priced: int) -> Horizon:
+    """From the moment that the last day's prices came, to the end of the day that they are news for."""
+    notes, last = [], history.day[priced - 1]
+    if history.day[priced] == last:
+        notes.append(f"data.price: It ends partway through {last}, by the local clock.")
+        if rules.trading == "published":
+            priced, last = int(history.day.searchsorted(last)), last - 1
+    whole = replace(history, first=0, stop=len(history.times))
+    known = history.day[0] + way.last_known_day(rules, Clock.of(whole))
+    start = int(known.searchsorted(last))
+    first, end = history.day.searchsorted([history.day[start], max(last, history.day[start]) + 1]).tolist()
+    window = stages_in(periodicity, rules.stage_hours)
+    stop = end + rules.lookahead_stages if rules.end == "carry" else end + (first - end) % window
+    now = start - int(way.blind_stages(rules, Clock.of(whole), np.array([start]))[0])
+    history = replace(_known_until(history, priced, now), first=first, stop=stop)
+    return Horizon(history, slice(start - first, end - first), notes + _staleness(history, now, end - first))
+
+
+def _series(history: History) -> dict[str, Any]:
+    found = {field.name: getattr(history, field.name) for field in fields(history)}
+    return {name: values for name, values in found.items() if isinstance(values, np.ndarray)}
+
+
+def _padded(history: History, length: int) -> History:
+    """The history, with unknown values up to at least `length`."""
+    step, more = history.times[1] - history.times[0], max(0, length - len(history.times))
+    times = pd.date_range(history.times[0].tz_convert("UTC"), periods=len(history.times) + more, freq=step, unit="ns")
+    series: dict[str, Any] = {name: np.append(one, np.full(more, np.nan)) for name, one in _series(history).items()}
+    return replace(history, times=times.tz_convert(history.times.tz), **series)
+
+
+def _known_until(history: History, priced: int, now: int) -> History:
+    """Day-ahead prices stay, since the forecasts respect their publication."""
+    position, stops = np.arange(len(history.times)), {"price": priced, "day_ahead": len(history.times)}
+    series: dict[str, Any] = {
+        name: np.where(position < stops.get(name, now), values, np.nan) for name, values in _series(history).items()
+    }
+    return replace(history, **series)
+
+
+def _staleness(history: History, now: int, stages: int) -> list[str]:
+    notes = []
+    if history.day_ahead is not None and np.isnan(history.day_ahead[history.first : history.first + stages]).any():
+        notes.append("data.day_ahead: It ends before the window does, so its last day is repeated.")
+    for role in ("renewable", "community_load"):
+        if (values := _series(history).get(role)) is not None:
+            hours = (now - 1 - np.flatnonzero(np.isfinite(values)).max(initial=-1)) * history.stage_hours
+            if hours > 1:
+                notes.append(f"data.{role}: It ends {hours:g} h before the plan is due.")
+    return notes

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from cses.errors import InputError
+from storage.market.layouts import PLAIN
 from storage.market.series.reading import Reading
 from storage.market.series.regular import RegularSeries
 from storage.market.source import PRICE_ROLES
@@ -16,13 +17,16 @@ def convert(reading: Reading) -> tuple[RegularSeries, list[str]]:
     is_price = reading.role in PRICE_ROLES
     target = f"{unit.currency or 'currency'}/MWh" if is_price else "MW"
     advice = option("unit", "ct/kWh" if is_price else "kW")
+    if is_price and reading.holds and unit.kind != "price" and reading.layout != PLAIN.name:
+        raise InputError(
+            f"The column {column} of this {reading.layout} file holds {reading.holds} data, not prices. Give it as "
+            f"data.{reading.holds}, beside a file of prices."
+        )
     if unit.kind and (unit.kind == "price") != is_price:
         raise InputError(
             f"The column {column} is in {unit.name}, which is not a {'price' if is_price else 'power'}. "
             f"Choose another with `column` (`--column`), or state its unit, as in {advice}."
         )
-    if is_price and reading.holds and not unit.kind:
-        raise InputError(f"This {reading.layout} file holds {reading.holds} data, not prices.")
     if is_price and unit.in_cents and not unit.kind:
         raise InputError(f"The column {column} is in cents, but not per kWh or per MWh. Say which, as in {advice}.")
 

@@ -48,7 +48,7 @@ def faulty():
 def no_report(request, monkeypatch):
     """Drawing the report takes longer than these sweeps, so runs in this process skip it unless they ask."""
     if "with_report" not in request.fixturenames:
-        monkeypatch.setattr("flows.report.write_report", lambda location: "")
+        monkeypatch.setattr("flows.report.write_report", lambda *arguments: "")
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from sweeps.cluster.connection import check_choice
 from sweeps.grid.estimate import estimate
 from sweeps.grid.work import Work
 from sweeps.study.inputs import load_inputs
+from sweeps.study.sweep import AUTO
 
 
 def describe(job: Job) -> str:
@@ -21,11 +22,13 @@ def describe(job: Job) -> str:
     folder = Folder(job.out)
     work = Work(Store(folder), load_inputs(job.study, job.forecaster), job.overwrite)
     cost = estimate(work)
-    grid = " × ".join(f"{len(labels):,} {name}" for name, labels in job.study.sweep if len(labels) > 1)
+    sizes = {name: "auto" if labels == AUTO else f"{len(labels):,}" for name, labels in job.study.sweep}
+    grid = " × ".join(f"{size} {name}" for name, size in sizes.items() if size != "1")
+    about = "about " * (work.later_cells > 0)
     lines = [
         *introduction(work.inputs),
         "",
-        f"Cells: {work.cells:,}{grid and f' ({grid})'}, with {cost.cells:,} left to solve",
+        f"Cells: {about}{work.cells + work.later_cells:,}{grid and f' ({grid})'}, with {about}{cost.cells:,} left to solve",
     ]
     if cost.cells:
         time = f"Time:  about {clock_time(cost.core_seconds)} on one core"

@@ -86,16 +86,29 @@ class Sweep(ExitStack):
         work.prepare()
 
     def _solve(self, work: Work, steps: Steps) -> None:
-        todo, cells = work.todo(), work.cells
-        if len(todo) < cells:
-            steps.say(f"{counted(cells - len(todo), 'cell')} of {cells:,} done already.")
-        if len(todo):
+        work.advance()  # a fault may have come between two rounds
+        if done := work.cells - len(work.todo()):
+            steps.say(f"{counted(done, 'cell')} of {work.cells:,} done already.")
+        if done < work.cells:
             client = self._cluster.client()
             if self._job.scheduler is not None and not client.nthreads():
                 steps.say("The Dask scheduler has no workers yet.")
             with steps.progress() as progress:
-                fan_out(client, work.period, work.store, todo, progress, self._cluster.warming)
+
+                def show(finished: int, todo: int) -> None:
+                    solved = work.cells - done - todo + finished
+                    progress(solved, work.cells - done + work.later_cells)
+
+                while True:
+                    work.prepare()
+                    fan_out(client, work.period, work.store, work.todo(), show, self._cluster.warming)
+                    expected_more = work.later_cells > 0
+                    if not work.advance():
+                        break
+                if expected_more:
+                    progress(work.cells - done, work.cells - done)
         self._cluster.close()
+        work.prepare()
 
     def _size(self, work: Work) -> Finished:
         results = study_cells(open_results(self._job.out))
@@ -103,11 +116,10 @@ class Sweep(ExitStack):
             if store_bytes(work.cells, results.sizes["day"]) < _IN_MEMORY_BYTES:
                 results.load()  # so that a later run in the same folder does not change them
         sizing = size(results)
-        attributes = work.conclude(*_chosen(results, sizing))
-        if attributes["warnings"] != results.attrs["warnings"]:
-            sizing = size(results.assign_attrs(attributes))
-        results.attrs = attributes
-        return Finished(results, sizing)
+        if chosen := _chosen(results, sizing):
+            work.check_window_ends(*chosen)
+        warnings, results.attrs = results.attrs["warnings"], work.attributes
+        return Finished(results, sizing if warnings == results.attrs["warnings"] else size(results))
 
     def _report(self) -> None:
         from flows.report import write_report
@@ -116,14 +128,14 @@ class Sweep(ExitStack):
             write_report(self._job.out)
 
 
-def _chosen(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell | None, float, str]:
+def _chosen(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell, float, str] | None:
     """The solved cell nearest to the best store, its realised value a day, and its name in words."""
     best = next(ranked(sizing).itertuples())
     others = {name: getattr(best, name) for name in axes_in(results.dims) if name != "capacity"}
     cells = results[["done", "realized_value"]].sel(others)
     solved = cells.capacity.values[cells.done.values & (cells.capacity.values > 0)]
     if not len(solved):
-        return None, 0.0, ""
+        return None
     cell = Cell(float(solved[np.abs(solved - best.assessed_capacity).argmin()]), **others)
     named = {name: label for name, label in cell.labels().items() if name == "capacity" or results.sizes[name] > 1}
     return cell, cells.realized_value.sel(capacity=cell.capacity).item(), f"a store of {labels_text(named)}"

@@ -69,6 +69,10 @@ class Store:
                 done[block] &= present.all(axis=-1) if name == DAILY else present
         return done
 
+    def values(self, name: str) -> NDArray[Any]:
+        """All of one variable."""
+        return self._read(name)
+
     def recover(self) -> None:
         """Finish or clear away what an interrupted write has left."""
         self._arrays.clear()

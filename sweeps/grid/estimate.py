@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
 def estimate(work: Work) -> Estimate:
     """Solve some cells of each method and periodicity in this process, and keep none."""
     todo, shape = work.todo(), [len(labels) for labels in work.axes.values()]
-    disk = store_bytes(int(np.prod(shape)), work.period.days) + work.forecasts().nbytes
+    disk = store_bytes(int(np.prod(shape)) + work.later_cells, work.period.days) + work.forecasts().nbytes
     if not len(todo):
         return Estimate(0, 0, 0.0, disk)
     warm_up(work.inputs.study.sweep.method)
@@ -37,7 +37,8 @@ def estimate(work: Work) -> Estimate:
     with threadpool_limits(1):
         samples = [_sample(work, group, _SAMPLE_SECONDS / len(groups)) for group in groups]
     seconds = sum(spent * len(group) / count for (count, spent), group in zip(samples, groups, strict=True))
-    return Estimate(len(todo), sum(count for count, _ in samples), seconds, disk)
+    cells = len(todo) + work.later_cells
+    return Estimate(cells, sum(count for count, _ in samples), seconds * cells / len(todo), disk)
 
 
 def _sample(work: Work, numbers: Integers, seconds: float) -> tuple[int, float]:

@@ -25,7 +25,6 @@ def store_attributes(inputs: Inputs, fingerprint: dict[str, Any]) -> dict[str, A
         "study": inputs.study.model_dump_json(),
         "sources": json.dumps(inputs.sources),
         "notes": json.dumps(inputs.notes),
-        "warnings": json.dumps(input_warnings(inputs)),
         "fingerprint": json.dumps(fingerprint),
     } | ({} if load is None else {"market_load": load})
 

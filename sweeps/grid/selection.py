@@ -6,13 +6,15 @@ import numpy as np
 import xarray as xr
 
 from cses.backtest.cell import AXES, axes_in
-from sweeps.study.sweep import implied_label
+from sweeps.study.sweep import AUTO, implied_label
 
 
 def study_cells(results: xr.Dataset) -> xr.Dataset:
     """The cells of the study that ran last. A store also keeps those of earlier, wider sweeps."""
     study = json.loads(results.attrs["study"])
     sweep = study["sweep"]
+    if sweep["capacity"] == AUTO:
+        sweep["capacity"] = json.loads(results.attrs["chosen_capacities"])
     labels = {name: np.array(sweep[name], float if AXES[name].units else object) for name in axes_in(sweep)}
     unnamed = {name: implied_label(study, name) for name in axes_in(results.dims) if name not in sweep}
     return results.sel(labels).sel(unnamed, drop=True)

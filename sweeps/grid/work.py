@@ -18,13 +18,14 @@ from storage.results.supply import fit_dataset
 from storage.results.variables import NUMBERS
 from storage.results.writer import Numbers, Store
 from sweeps.grid.provenance import changes, input_warnings, refuse_changes, refuse_older_format, store_attributes
+from sweeps.grid.search import CapacitySearch
 from sweeps.study.inputs import Inputs, digest, make_forecasts
 from sweeps.study.schema import Study
-from sweeps.study.sweep import MOST_CELLS, axis_labels, implied_label
+from sweeps.study.sweep import AUTO, MOST_CELLS, axis_labels, implied_label
 from sweeps.study.window_ends import window_end_warning
 
 Axes = dict[str, list[Any]]
-_FINDINGS = ("warnings", "window_ends")  # attributes that a run settles after solving
+_SEARCHED = ("realized_value", "cycles_per_day")
 
 
 @dataclass(eq=False)
@@ -47,6 +48,7 @@ class Work:
             self._wanted = _along(self._wanted, self._stored, study.model_dump())
             self._held = _along(self._stored, self._wanted, json.loads(before["study"]))
             self._refuse_changes(before, fingerprint)
+        self._search = CapacitySearch(self.inputs, self._wanted) if study.sweep.capacity == AUTO else None
         self._lay_out()
         if self.inputs.forecaster:
             # A function cannot be compared with the last run's, but its forecasts can.
@@ -59,13 +61,31 @@ class Work:
             fingerprint |= own
         self._attributes = store_attributes(self.inputs, fingerprint)
         self.same_study = before is not None and before["study"] == self._attributes["study"]
-        kept = _FINDINGS if self.same_study else ("window_ends",)
-        self._attributes |= {name: value for name, value in (before or {}).items() if name in kept}
+        self._window_ends = json.loads((before or {}).get("window_ends", "{}"))
+        self._window_ends_apply = self.same_study
+        self.advance()
 
     @property
     def cells(self) -> int:
-        """How many the study has."""
+        """How many the study has; under "auto", so far."""
         return math.prod(map(len, self._wanted.values()))
+
+    @property
+    def later_cells(self) -> int:
+        """About how many more "auto" will ask for."""
+        now = len(self._wanted["capacity"])
+        return self.cells // now * (self._search.expected_capacities() - now) if self._search else 0
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The store's provenance, with what the run has found so far."""
+        warnings, found = [*input_warnings(self.inputs)], {"window_ends": json.dumps(self._window_ends)}
+        if self._search:
+            warnings += self._search.warnings()
+            found["chosen_capacities"] = json.dumps(self._search.capacities)
+        if self._window_ends_apply and self._window_ends.get("warning"):
+            warnings.append(self._window_ends["warning"])
+        return self._attributes | found | {"warnings": json.dumps(warnings)}
 
     @cached_property
     def period(self) -> Period:
@@ -93,35 +113,41 @@ class Work:
             left[_places(self.axes, self._held)] &= ~self.store.done().reshape([*map(len, self._held.values())])
         return np.flatnonzero(left)
 
+    def advance(self) -> bool:
+        """Under "auto", go on to the next round that has cells to solve, if this one is done. Say if there is one."""
+        cells = self.cells
+        while self._search and not self._search.is_over and not len(self.todo()):
+            shape, own = [*map(len, self._held.values())], _places(self._held, self._wanted)
+            self._search.advance(*(self.store.values(name).reshape(shape)[own] for name in _SEARCHED))
+            self._lay_out()
+        return self.cells > cells and len(self.todo()) > 0
+
     def prepare(self) -> None:
         """Give the store the forecasts, the provenance, and room for every cell of the study."""
+        if self._held and self._stored != self.axes:
+            self.store.recover()
+            if self.store.axes == self.axes:  # an earlier try got as far as the swap
+                self._stored = self._held = self.axes
         if self._stored != self.axes:
             history = self.inputs.history
             days = history.day[history.first] + np.arange(self.period.days)
             numbers = stored_numbers(self.inputs.study)
-            self.store.replace(self.axes, days, self.forecasts(), self._attributes, self._held, numbers)
+            self.store.replace(self.axes, days, self.forecasts(), self.attributes, self._held, numbers)
             self._stored = self._held = self.axes
-        self.store.describe(self._attributes)
+        self.store.describe(self.attributes)
 
-    def conclude(self, chosen: Cell | None, realized_value: float, case: str) -> dict[str, Any]:
-        """Store the warnings that only solving shows, and return the store's attributes.
-
-        `chosen` is the solved cell nearest to the store to build, with its value a day and its name in words.
-        """
-        warnings = input_warnings(self.inputs)
-        if chosen is not None:
-            # It takes a backtest, so the answer is kept.
-            question = {"cell": repr(chosen.labels()), "case": case, "value": realized_value}
-            answer = json.loads(self._attributes.get("window_ends", "{}"))
-            if answer.get("of") != question:
-                answer = {"of": question, "warning": window_end_warning(self.inputs, chosen, realized_value, case)}
-            self._attributes["window_ends"] = json.dumps(answer)
-            warnings = [*warnings, *filter(None, [answer["warning"]])]
-        self._attributes["warnings"] = json.dumps(warnings)
-        self.store.describe(self._attributes)
-        return dict(self._attributes)
+    def check_window_ends(self, chosen: Cell, realized_value: float, case: str) -> None:
+        """Store a warning if window ends cost the chosen cell much. That takes a backtest, so the answer is kept."""
+        question = {"cell": repr(chosen.labels()), "case": case, "value": realized_value}
+        if self._window_ends.get("of") != question:
+            warning = window_end_warning(self.inputs, chosen, realized_value, case)
+            self._window_ends = {"of": question, "warning": warning}
+        self._window_ends_apply = True
+        self.store.describe(self.attributes)
 
     def _lay_out(self) -> None:
+        if self._search:
+            self._wanted["capacity"] = self._search.capacities
         self.axes = {name: axis_labels(self._held.get(name, []) + new) for name, new in self._wanted.items()}
         if self._held and (cells := math.prod(map(len, self.axes.values()))) > MOST_CELLS:
             raise InputError(

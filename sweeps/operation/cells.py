@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,14 @@ def cell_dispatch(store: Location, **labels: Any) -> xr.Dataset:
     return table.assign_coords(time=forecasts.time, day=("time", days), **cell.labels())
 
 
-def choose_cell(axes: dict[str, list[Any]], labels: dict[str, Any]) -> Cell:
+def choose_cell(axes: Mapping[str, list[Any] | str], labels: dict[str, Any]) -> Cell:
     """The one cell of a grid that some labels name."""
     for name in {name for name, label in labels.items() if label is not None or name not in AXES} - axes.keys():
         raise InputError(f"{name} is not a dimension; they are {', '.join(axes)}.")
     chosen = {}
     for name, values in axes.items():
+        if isinstance(values, str):
+            raise InputError(f"Choose a {name}, since the study's is \"{values}\". The study's run gives C*.")
         label: Any = labels.get(name)
         label = np.asarray(label).item() if np.size(label) == 1 else label
         found = [

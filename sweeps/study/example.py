@@ -15,7 +15,7 @@ cycling_cost = 5.0      # wear, per MWh sold
 end = "carry"           # the level carries over from day to day
 
 [sweep]
-capacity = { start = 10, stop = 100, num = 10 }  # MWh
+capacity = "auto"       # or a list of MWh
 efficiency = [0.92]     # one way
 duration = [2, 4]       # hours at full power
 
@@ -28,8 +28,10 @@ discount_rate = 0.06
 
 
 def example_study() -> dict[str, Any]:
-    """The example's keys, for `load_study`."""
+    """The keys of a small study on synthetic prices, for `run` or `load_study`. Its capacities are 10 to 100 MWh."""
     from cses.model.synthetic import synthetic_market
 
     price = synthetic_market().price.rename(SYNTHETIC_COLUMN)
-    return {"name": "synthetic example", "data": {"price": {"path": price}}, **tomllib.loads(EXAMPLE_BODY)}
+    keys = tomllib.loads(EXAMPLE_BODY)
+    keys["sweep"]["capacity"] = {"start": 10, "stop": 100, "num": 10}  # known labels, for examples to select
+    return {"name": "synthetic example", "data": {"price": {"path": price}}, **keys}

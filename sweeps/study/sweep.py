@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
     SerializerFunctionWrapHandler,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     create_model,
     model_serializer,
     model_validator,
@@ -18,6 +22,8 @@ from cses.backtest.cell import AXES, OPTIONAL_AXES, Axis, Label
 from sweeps.study.blocks import Block, fraction, is_number
 
 MOST_CELLS = 2_000_000
+AUTO = "auto"  # in place of the capacities
+MOST_AUTO_CAPACITIES = 64
 _NAMES = [name for axis in AXES.values() if isinstance(axis.allows, tuple) for name in axis.allows]
 
 
@@ -41,6 +47,14 @@ def axis_labels(values: list[Any]) -> list[Any]:
     if isinstance(values[0], str):
         return [name for name in _NAMES if name in values]
     return sorted({float(f"{value:.12g}") + 0.0 for value in values})
+
+
+def _or_auto(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(value, str):
+        return validate(value)
+    if value != AUTO:
+        raise ValueError(f'must be "{AUTO}", a number, a list or a range, not {value!r}')
+    return value
 
 
 def implied_label(study: Mapping[str, Any], name: str) -> Label | None:
@@ -71,8 +85,8 @@ def _key(name: str, axis: Axis) -> tuple[Any, Any]:
     description = f"{axis.meaning[0].upper()}{axis.meaning[1:]}{unit}."
     if name in OPTIONAL_AXES:
         return labels | None, Field(default=None, description=description)
-    if axis.default is None:
-        return labels, Field(description=description)
+    if name == "capacity":
+        return Annotated[labels, WrapValidator(_or_auto), PlainSerializer(copy)], Field(description=description)
     return labels, Field(default=[axis.default], description=description)
 
 
@@ -92,9 +106,11 @@ class _Sweep(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        cells = math.prod(len(labels) for _, labels in self)
+        cells = math.prod(MOST_AUTO_CAPACITIES if labels == AUTO else len(labels) for _, labels in self)
         if cells > MOST_CELLS:
-            raise ValueError(f"has {cells:,} cells, and the limit is {MOST_CELLS:,}")
+            raise ValueError(
+                f"{'may have' if self.capacity == AUTO else 'has'} {cells:,} cells, and the limit is {MOST_CELLS:,}"
+            )
         return self
 
 

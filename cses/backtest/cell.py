@@ -30,6 +30,12 @@ class Axis:
     unlimited: str = ""  # the label `inf` in words, where it is allowed
     replaces: str = ""  # the study's single key that holds in place of `default`
 
+    def implied_by(self, study: Mapping[str, Any]) -> Label | None:
+        """Where the cells of a study, given as its keys, lie along this axis if it does not name it."""
+        block, _, key = self.replaces.partition(".")
+        single = (study.get(block) or {}).get(key)
+        return self.default if single is None else rounded_label(float(single))
+
 
 class Cell(NamedTuple):
     """One point of a sweep. A field that may be None is an axis only in a study that names it."""
@@ -70,6 +76,35 @@ class Cell(NamedTuple):
     method: Annotated[
         str, Axis("", "solver", "{} method", "method", "analyst", ("analytical", "standard"), "analytical")
     ]
+    slope_scale: Annotated[
+        float | None, Axis("1", "factor on the market's slope", "slope × {:g}", "slope ×", "world", "not_negative", 1.0)
+    ] = None
+    power: Annotated[
+        float | None,
+        Axis(
+            "MW",
+            "power at the grid, both ways",
+            "{:,g} MW",
+            "MW",
+            "investor",
+            "positive",
+            math.inf,
+            unlimited="no power limit",
+        ),
+    ] = None
+    cycling_cost: Annotated[
+        float | None,
+        Axis(
+            "currency/MWh",
+            "wear on each MWh sold",
+            "wear of {:,g} per MWh",
+            "wear",
+            "world",
+            "not_negative",
+            0.0,
+            replaces="battery.cycling_cost",
+        ),
+    ] = None
 
     def labels(self) -> dict[str, Any]:
         """The labels along the axes that the cell's study has."""
@@ -78,6 +113,11 @@ class Cell(NamedTuple):
 
 AXES: dict[str, Axis] = {name: hint.__metadata__[0] for name, hint in get_type_hints(Cell, include_extras=True).items()}
 OPTIONAL_AXES = tuple(Cell._field_defaults)
+
+
+def rounded_label(number: float) -> float:
+    """So that 0.1 + 0.2 labels the same cell as 0.3."""
+    return float(f"{number:.12g}") + 0.0
 
 
 def axes_in(names: Container[Any]) -> list[str]:

@@ -24,11 +24,11 @@ def describe(job: Job) -> str:
     cost = estimate(work)
     sizes = {name: "auto" if labels == AUTO else f"{len(labels):,}" for name, labels in job.study.sweep}
     grid = " × ".join(f"{size} {name}" for name, size in sizes.items() if size != "1")
-    about = "about " * (work.later_cells > 0)
+    about, cells = "about " * (work.later_cells > 0), work.cells + work.later_cells
     lines = [
         *introduction(work.inputs),
         "",
-        f"Cells: {about}{work.cells + work.later_cells:,}{grid and f' ({grid})'}, with {about}{cost.cells:,} left to solve",
+        f"Cells: {about}{cells:,}{grid and f' ({grid})'}, with {about}{cost.cells:,} left to solve",
     ]
     if cost.cells:
         time = f"Time:  about {clock_time(cost.core_seconds)} on one core"

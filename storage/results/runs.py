@@ -1,11 +1,13 @@
 """The dated stores of a schedule."""
 
+import json
 import re
 from datetime import UTC, datetime
 
 import numpy as np
 import xarray as xr
 
+from cses.backtest.cell import AXES, axes_in
 from cses.errors import InputError
 from storage.results.reader import Folder, Location, open_results
 from storage.results.variables import FAILURE, FLAGS
@@ -27,8 +29,8 @@ def run_names(folder: Folder) -> list[str]:
 def open_runs(location: Location) -> xr.Dataset:
     """Read every store that `cses serve` has written to a folder, stacked along `run`, the UTC time of each.
 
-    A cell or day that a run lacks is NaN there, and not `done`. `period_start` and `period_end` give each
-    run's days. The attributes, and so the costs that `sweeps.size` uses, are those of the latest run.
+    A cell, day or variable that a run lacks is NaN there, and not `done`. `period_start` and `period_end` give each
+    run's days. The attributes, and so the costs that `size` uses, are those of the latest run.
     """
     folder = Folder(location)
     names = [name for name in run_names(folder) if Folder(folder.url(name)).store_name()]
@@ -37,12 +39,21 @@ def open_runs(location: Location) -> xr.Dataset:
     runs = [_one_run(folder, name) for name in names]
     if len(currencies := {run.attrs["currency"] for run in runs} - {""}) > 1:
         raise InputError(f"The runs in {folder.label} are in different currencies: {', '.join(sorted(currencies))}.")
+    dims = axes_in({name for run in runs for name in run.dims})
+    runs = [_along(run, dims) for run in runs]
     blanks = dict.fromkeys(FLAGS, False) | {FAILURE: ""}
     stacked = xr.concat(
         runs, "run", data_vars="all", coords="minimal", compat="equals", join="outer", fill_value=blanks
     )
     stacked.attrs = runs[-1].attrs
     return stacked.drop_encoding()
+
+
+def _along(run: xr.Dataset, dims: list[str]) -> xr.Dataset:
+    """A run with its own label along each axis that only others name. xarray would repeat it along them."""
+    study = json.loads(run.attrs["study"])
+    missing = {name: [AXES[name].implied_by(study)] for name in dims if name not in run.dims}
+    return run.expand_dims(missing).transpose("run", *dims, ...)
 
 
 def _one_run(folder: Folder, name: str) -> xr.Dataset:

@@ -126,5 +126,5 @@ def _market_scale(history: History, rules: Rules) -> list[float]:
 
 def _limit_scales(cell: Cell) -> list[float]:
     """The MWh at which each limit in MW would begin to tell."""
-    limits = [cell.labels().get("power")]
+    limits = [cell.power]
     return [_USUAL_HOURS * limit for limit in limits if limit and math.isfinite(limit)]

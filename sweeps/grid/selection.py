@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cses.backtest.cell import AXES, axes_in
-from sweeps.study.sweep import AUTO, implied_label
+from sweeps.study.sweep import AUTO
 
 
 def study_cells(results: xr.Dataset) -> xr.Dataset:
@@ -16,5 +16,5 @@ def study_cells(results: xr.Dataset) -> xr.Dataset:
     if sweep["capacity"] == AUTO:
         sweep["capacity"] = json.loads(results.attrs["chosen_capacities"])
     labels = {name: np.array(sweep[name], float if AXES[name].units else object) for name in axes_in(sweep)}
-    unnamed = {name: implied_label(study, name) for name in axes_in(results.dims) if name not in sweep}
+    unnamed = {name: AXES[name].implied_by(study) for name in axes_in(results.dims) if name not in sweep}
     return results.sel(labels).sel(unnamed, drop=True)

@@ -21,7 +21,7 @@ from sweeps.grid.provenance import changes, input_warnings, refuse_changes, refu
 from sweeps.grid.search import CapacitySearch
 from sweeps.study.inputs import Inputs, digest, make_forecasts
 from sweeps.study.schema import Study
-from sweeps.study.sweep import AUTO, MOST_CELLS, axis_labels, implied_label
+from sweeps.study.sweep import AUTO, MOST_CELLS, axis_labels
 from sweeps.study.window_ends import window_end_warning
 
 Axes = dict[str, list[Any]]
@@ -174,7 +174,7 @@ def stored_numbers(study: Study) -> Numbers:
 
 def _along(axes: Axes, others: Axes, study: dict[str, Any]) -> Axes:
     """A study's axes, and its one label along each of the others."""
-    return {name: axes.get(name) or [implied_label(study, name)] for name in axes_in(axes | others)}
+    return {name: axes.get(name) or [AXES[name].implied_by(study)] for name in axes_in(axes | others)}
 
 
 def _places(axes: Axes, some: Axes) -> tuple[Integers, ...]:

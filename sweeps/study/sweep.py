@@ -1,7 +1,7 @@
 """The `[sweep]` block. Its keys are made from the table of axes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from copy import copy
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from cses.backtest.cell import AXES, OPTIONAL_AXES, Axis, Label
+from cses.backtest.cell import AXES, OPTIONAL_AXES, Axis, rounded_label
 from sweeps.study.blocks import Block, fraction, is_number
 
 MOST_CELLS = 2_000_000
@@ -41,12 +41,12 @@ def _listed(value: Any) -> Any:
 
 
 def axis_labels(values: list[Any]) -> list[Any]:
-    """Sorted and distinct, and rounded so that 0.1 + 0.2 labels the same cell as 0.3."""
+    """Sorted, distinct and rounded."""
     if not values:
         raise ValueError("must have at least one value")
     if isinstance(values[0], str):
         return [name for name in _NAMES if name in values]
-    return sorted({float(f"{value:.12g}") + 0.0 for value in values})
+    return sorted(set(map(rounded_label, values)))
 
 
 def _or_auto(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -55,14 +55,6 @@ def _or_auto(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     if value != AUTO:
         raise ValueError(f'must be "{AUTO}", a number, a list or a range, not {value!r}')
     return value
-
-
-def implied_label(study: Mapping[str, Any], name: str) -> Label | None:
-    """Where the cells of a study, given as its keys, lie along an axis that it does not name."""
-    axis = AXES[name]
-    block, _, key = axis.replaces.partition(".")
-    single: Label | None = (study.get(block) or {}).get(key)
-    return axis.default if single is None else axis_labels([single])[0]
 
 
 def _label_type(axis: Axis) -> Any:
@@ -106,6 +98,8 @@ class _Sweep(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.power and self.duration != [math.inf]:
+            raise ValueError("give duration or power, not both")
         cells = math.prod(MOST_AUTO_CAPACITIES if labels == AUTO else len(labels) for _, labels in self)
         if cells > MOST_CELLS:
             raise ValueError(

@@ -1,0 +1,67 @@
+"""The axes that only some studies have, against the single keys that they stand for."""
+
+import numpy as np
+import pytest
+
+import cses
+from storage.results.schema import DIMENSIONS
+from tests.fixtures.stores import assert_same_results, plain, study_keys
+
+ONE_STORE = {"capacity": [20], "duration": [2]}
+CASES = {
+    "slope_scale": ({"slope_scale": [1, 3]}, {"market": {"slope": 6.0}}),
+    "power": ({"power": [2, 5], "duration": np.inf}, {"sweep": ONE_STORE | {"duration": [4]}}),
+    "cycling_cost": ({"cycling_cost": [0, 12]}, {"battery": {"cycling_cost": 12.0}}),
+}
+
+
+@pytest.fixture
+def run(study_file, tmp_path):
+    return lambda to, **blocks: cses.run(
+        study_keys(study_file, **{"sweep": ONE_STORE} | blocks), tmp_path / to, quiet=True
+    )
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_label_gives_what_the_single_key_gives(run, tmp_path, name):
+    axis, single = CASES[name]
+    swept, label = run("swept", sweep=ONE_STORE | axis), {name: axis[name][-1]}
+    assert swept.done.dims == (*DIMENSIONS, name)
+    assert len(np.unique(swept.realized_value)) == 2
+    cell = swept.sel(label).squeeze(drop=True)
+    assert_same_results(cell, run("single", **single).squeeze(drop=True))
+    dispatch = cses.cell_dispatch(tmp_path / "swept", **label)
+    assert dispatch.arbitrage.sum() / cell.sizes["day"] == pytest.approx(cell.realized_arbitrage.item())
+
+
+def test_a_store_gains_an_axis_and_still_serves_a_study_without_it(run, tmp_path, solved):
+    first = run("out", battery={"cycling_cost": 5.0})
+    wider = run("out", sweep=ONE_STORE | {"cycling_cost": [0, 5], "slope_scale": [1, 2]})
+    assert len(solved) == 4
+    assert_same_results(wider.sel(cycling_cost=5, slope_scale=1, drop=True), first)
+    assert_same_results(run("out", battery={"cycling_cost": 5.0}), first)
+    assert_same_results(run("out"), wider.sel(cycling_cost=0, slope_scale=1, drop=True))
+    assert len(solved) == 4
+    assert plain(tmp_path / "out").done.all()
+
+
+def test_a_run_without_an_axis_stacks_at_its_own_label(run, tmp_path):
+    run("runs/2025-03-30T060000Z")
+    run("runs/2025-03-31T060000Z", sweep=ONE_STORE | {"slope_scale": [1, 2]})
+    runs = cses.open_runs(tmp_path / "runs").squeeze()
+    assert runs.done.values.tolist() == [[True, False], [True, True]]
+    assert runs.realized_value[0, 0] == runs.realized_value[1, 0]
+
+
+@pytest.mark.parametrize(
+    ("axis", "message"),
+    [
+        ({"power": 5}, "sweep: give duration or power, not both"),
+        ({"slope_scale": -1}, "sweep.slope_scale: must be greater than or equal to 0"),
+        ({"capacity": "Auto"}, 'sweep.capacity: must be "auto", a number'),
+        ({"efficiency": "auto"}, "sweep.efficiency: must be a valid number"),
+    ],
+)
+def test_a_bad_axis_is_refused(run, axis, message):
+    with pytest.raises(cses.InputError, match=message):
+        run("out", sweep=ONE_STORE | axis)

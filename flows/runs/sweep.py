@@ -17,6 +17,7 @@ from storage.results.schema import REPORT_NAME
 from storage.results.writer import Store, store_bytes
 from sweeps.cluster.connection import Cluster, check_choice
 from sweeps.cluster.fan_out import fan_out
+from sweeps.cluster.workers import worker_threads
 from sweeps.grid.selection import study_cells
 from sweeps.grid.work import Work
 from sweeps.sizing.size import size
@@ -91,7 +92,7 @@ class Sweep(ExitStack):
             steps.say(f"{counted(done, 'cell')} of {work.cells:,} done already.")
         if done < work.cells:
             client = self._cluster.client()
-            if self._job.scheduler is not None and not client.nthreads():
+            if self._job.scheduler is not None and not worker_threads(client):
                 steps.say("The Dask scheduler has no workers yet.")
             with steps.progress() as progress:
 

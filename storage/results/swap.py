@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from cses.errors import InputError
+from storage.results.busy import when_free
 from storage.results.reader import METADATA, NEXT_NAME, Folder
 from storage.results.schema import STORE_NAME
 
@@ -35,10 +36,15 @@ def finish_swap(folder: Folder) -> None:
         else:
             if fs.exists(folder / STORE_NAME):
                 _flush(Path(folder / NEXT_NAME))
-                fs.mv(folder / STORE_NAME, folder / _OLD_NAME)
-            fs.mv(folder / NEXT_NAME, folder / STORE_NAME)
+                _rename(folder, STORE_NAME, _OLD_NAME)
+            _rename(folder, NEXT_NAME, STORE_NAME)
     for name in (NEXT_NAME, _OLD_NAME):
         _remove(folder, name)
+
+
+def _rename(folder: Folder, old: str, new: str) -> None:
+    """Not with fsspec, which copies a folder that it may not rename."""
+    when_free(lambda: Path(folder / old).rename(folder / new))
 
 
 def _flush(store: Path) -> None:
@@ -67,4 +73,4 @@ def _remove(folder: Folder, name: str) -> None:
         if fs.exists(f"{path}/{key}"):
             fs.rm_file(f"{path}/{key}")
     if fs.exists(path):
-        fs.rm(path, recursive=True)
+        when_free(lambda: fs.rm(path, recursive=True))

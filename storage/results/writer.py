@@ -18,6 +18,7 @@ from zarr.storage import FsspecStore, LocalStore
 
 from cses.backtest.cell import AXES, axes_in
 from cses.errors import InputError
+from storage.results.busy import PatientStore
 from storage.results.lock import Confirm
 from storage.results.reader import NEXT_NAME, REPLACE_ADVICE, UNCACHED, Folder
 from storage.results.schema import FORECAST_GROUP, STORE_NAME
@@ -144,7 +145,7 @@ class Store:
         url, read_only = self.folder.url(name), self._confirm_lock is None
         if self.folder.is_remote:
             return FsspecStore.from_url(url, dict(UNCACHED), read_only=read_only)
-        return LocalStore(url, read_only=read_only)
+        return PatientStore(url, read_only=read_only)
 
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:

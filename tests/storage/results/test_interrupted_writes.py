@@ -7,6 +7,7 @@ import time
 import traceback
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ from tests.fixtures.processes import free_port
 DAYS = np.arange("2025-01-01", "2025-01-03", dtype="datetime64[D]")
 OPERATIONS = {
     "store": [(LocalStore, "set"), (FsspecStore, "set")],
-    "swap": [(LocalFileSystem, "mv"), (LocalFileSystem, "rm"), (LocalFileSystem, "rm_file")],
+    "swap": [(Path, "rename"), (LocalFileSystem, "rm"), (LocalFileSystem, "rm_file")],
 }
 OPERATIONS["swap"] += [(MemoryFileSystem, "cp_file"), (MemoryFileSystem, "rm_file")]
 

@@ -27,6 +27,17 @@ def refuse_foreign(folder: Folder) -> None:
         )
 
 
+def copy_group(folder: Folder, group: str) -> None:
+    """Copy a group's files from the store to the one that is being built."""
+    source, target = folder / f"{STORE_NAME}/{group}", folder / f"{NEXT_NAME}/{group}"
+    paths = folder.fs.find(source)
+    copies = [target + path.removeprefix(source) for path in paths]
+    if not folder.is_remote:
+        for parent in {Path(copy).parent for copy in copies}:
+            parent.mkdir(parents=True, exist_ok=True)
+    folder.fs.copy(paths, copies)
+
+
 def finish_swap(folder: Folder) -> None:
     """Put a complete new store in place, and remove an incomplete one. It can be repeated after a crash."""
     fs = folder.fs

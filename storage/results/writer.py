@@ -22,7 +22,7 @@ from storage.results.busy import PatientStore
 from storage.results.lock import Confirm
 from storage.results.reader import NEXT_NAME, REPLACE_ADVICE, UNCACHED, Folder
 from storage.results.schema import FORECAST_GROUP, STORE_NAME
-from storage.results.swap import finish_swap, refuse_foreign
+from storage.results.swap import copy_group, finish_swap, refuse_foreign
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 
 Axes = Mapping[str, Sequence[Any]]
@@ -88,18 +88,24 @@ class Store:
         self,
         axes: Axes,
         days: NDArray[np.datetime64],
-        forecasts: xr.Dataset,
+        forecasts: xr.Dataset | None,
         attributes: dict[str, Any],
         held: Axes | None,
         numbers: Numbers = NUMBERS,
     ) -> None:
-        """Swap in a new store. The old one's cells carry over if `held` gives their labels along each new axis."""
+        """Swap in a new store. The old one's cells carry over if `held` gives their labels along each new axis.
+
+        Without `forecasts`, the old one's carry over too.
+        """
         self.recover()
         with self.folder.explained():
             target = self._zarr(NEXT_NAME)
             group = zarr.open_group(target, mode="w", zarr_format=2, attributes=attributes)
             arrays = _create_arrays(group, axes, days, numbers)
-            forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
+            if forecasts is None:
+                copy_group(self.folder, FORECAST_GROUP)
+            else:
+                forecasts.to_zarr(target, group=FORECAST_GROUP, mode="w", zarr_format=2, consolidated=False)
             if held:
                 self._copy_cells(arrays, axes, held)
             self._confirm()

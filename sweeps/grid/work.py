@@ -132,7 +132,8 @@ class Work:
             history = self.inputs.history
             days = history.day[history.first] + np.arange(self.period.days)
             numbers = stored_numbers(self.inputs.study)
-            self.store.replace(self.axes, days, self.forecasts(), self.attributes, self._held, numbers)
+            forecasts = None if self._has_forecasts() else self.forecasts()
+            self.store.replace(self.axes, days, forecasts, self.attributes, self._held, numbers)
             self._stored = self._held = self.axes
         self.store.describe(self.attributes)
 

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from cses.backtest.cell import Cell, axes_in, labels_text
-from flows.output.summary import ranked
 from flows.runs.job import Finished, Job
 from flows.runs.steps import Steps
 from storage.market.wording import counted, printable
@@ -20,6 +19,7 @@ from sweeps.cluster.fan_out import fan_out
 from sweeps.cluster.workers import worker_threads
 from sweeps.grid.selection import study_cells
 from sweeps.grid.work import Work
+from sweeps.sizing.choice import chosen
 from sweeps.sizing.size import size
 from sweeps.study.inputs import Inputs, load_inputs
 
@@ -74,7 +74,7 @@ class Sweep(ExitStack):
         steps.call("solve", lambda: self._solve(work, steps))
         finished = steps.call("size", lambda: self._size(work))
         steps.publish(finished.sizing)
-        steps.call("report", self._report)
+        steps.call("report", lambda: self._report(finished.sizing))
         return finished
 
     def _prepare(self, work: Work) -> None:
@@ -117,21 +117,21 @@ class Sweep(ExitStack):
             if store_bytes(work.cells, results.sizes["day"]) < _IN_MEMORY_BYTES:
                 results.load()  # so that a later run in the same folder does not change them
         sizing = size(results)
-        if chosen := _chosen(results, sizing):
-            work.check_window_ends(*chosen)
+        if nearest := _nearest_cell(results, sizing):
+            work.check_window_ends(*nearest)
         warnings, results.attrs = results.attrs["warnings"], work.attributes
         return Finished(results, sizing if warnings == results.attrs["warnings"] else size(results))
 
-    def _report(self) -> None:
+    def _report(self, sizing: xr.Dataset) -> None:
         from flows.report import write_report
 
         with self._folder.explained():
-            write_report(self._job.out)
+            write_report(self._job.out, sizing)
 
 
-def _chosen(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell, float, str] | None:
+def _nearest_cell(results: xr.Dataset, sizing: xr.Dataset) -> tuple[Cell, float, str] | None:
     """The solved cell nearest to the best store, its realised value a day, and its name in words."""
-    best = next(ranked(sizing).itertuples())
+    best = chosen(sizing)
     others = {name: getattr(best, name) for name in axes_in(results.dims) if name != "capacity"}
     cells = results[["done", "realized_value"]].sel(others)
     solved = cells.capacity.values[cells.done.values & (cells.capacity.values > 0)]

@@ -28,7 +28,7 @@ def test_a_label_gives_what_the_single_key_gives(run, tmp_path, name):
     swept, label = run("swept", sweep=ONE_STORE | axis), {name: axis[name][-1]}
     assert swept.done.dims == (*DIMENSIONS, name)
     assert len(np.unique(swept.realized_value)) == 2
-    cell = swept.sel(label).squeeze(drop=True)
+    cell = swept.sel(label, drop=True).squeeze(drop=True)
     assert_same_results(cell, run("single", **single).squeeze(drop=True))
     dispatch = cses.cell_dispatch(tmp_path / "swept", **label)
     assert dispatch.arbitrage.sum() / cell.sizes["day"] == pytest.approx(cell.realized_arbitrage.item())

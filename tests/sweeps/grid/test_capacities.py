@@ -1,6 +1,5 @@
 """The search for C*, on curves whose C* is known in closed form."""
 
-
 import numpy as np
 import pytest
 

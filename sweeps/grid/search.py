@@ -65,7 +65,7 @@ class CapacitySearch:
         if self.is_over:
             return len(self.capacities)
         starts = [min(curve.scales, default=1.0) for curve in self._curves]
-        guess = 11 + 3 * math.log2(len(starts)) + 8 * math.log10(max(starts) / min(starts))
+        guess = 11 + 2 * math.log2(len(starts)) + 8 * math.log10(max(starts) / min(starts))
         return min(max(round(guess), len(self.capacities) + 1), MOST_AUTO_CAPACITIES)
 
     def warnings(self) -> list[str]:

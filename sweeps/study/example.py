@@ -8,7 +8,7 @@ SYNTHETIC_COLUMN = "synthetic price"
 # Everything but `[data.price]`. `cses init` writes it out.
 EXAMPLE_BODY = """\
 [market]
-slope = 2.0             # currency/MWh per MW traded; or "paper", "fit", or rows of [from_price, slope]
+slope = 1.0             # currency/MWh per MW traded; or "paper", "fit", or rows of [from_price, slope]
 
 [battery]
 cycling_cost = 5.0      # wear, per MWh sold

@@ -58,5 +58,5 @@ class Study(Block):
             )
         if slope == "fit" and self.data.load is None:
             raise ValueError('market.slope = "fit" needs the market\'s load: add a [data.load] block')
-        self.investment.check_durations(self.sweep.duration)
+        self.investment.check_durations(self.sweep.duration, self.sweep.power)
         return self

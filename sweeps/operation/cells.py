@@ -43,7 +43,7 @@ def choose_cell(axes: Mapping[str, list[Any] | str], labels: dict[str, Any]) -> 
     chosen = {}
     for name, values in axes.items():
         if isinstance(values, str):
-            raise InputError(f"Choose a {name}, since the study's is \"{values}\". The study's run gives C*.")
+            raise InputError(f'Choose a {name} with `{name}` (`--{name}`), since sweep.{name} is "{values}".')
         label: Any = labels.get(name)
         label = np.asarray(label).item() if np.size(label) == 1 else label
         found = [

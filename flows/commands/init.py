@@ -24,6 +24,14 @@ _PERIOD = """
 # end = 2025-12-31
 
 """
+_AUCTION = """\
+trading = "auction"     # the file holds day-ahead prices, so the store commits before it sees them;
+                        # "published" is for a tariff that tells tomorrow's prices today
+"""
+_CHOICE = """\
+# trading = "real_time" # the store sees each price, then acts; or "bids" before it, "auction" for
+                        # day-ahead prices, or "published" for a tariff that tells tomorrow's today
+"""
 
 
 def init(
@@ -49,7 +57,7 @@ def init(
     from storage.market.locations import is_url
 
     keys = options.reading_options(locals())
-    files, warnings = {}, []
+    files, warnings, trading = {}, [], _CHOICE
     if file is None and keys:
         raise InputError(
             f"--{next(iter(keys)).replace('_', '-')} says how to read a file of prices. Name the file too."
@@ -62,11 +70,11 @@ def init(
     else:
         reading = read_series(options.source_from_flags(path=file, **keys))
         convert(reading)  # refuses now what the study would
-        warnings = reading.warnings
+        warnings, trading = reading.warnings, _AUCTION if reading.day_ahead else _CHOICE
         if not (is_url(file) or file.startswith(("~", "file://")) or Path(file).is_absolute()):
             file = Path(os.path.relpath(file, out.parent.resolve())).as_posix()
         block = options.price_block(reading, path=file)
-    files[out] = _HEAD + block + _PERIOD + EXAMPLE_BODY
+    files[out] = _HEAD + block + _PERIOD + EXAMPLE_BODY.replace("[market]\n", f"[market]\n{trading}")
     for path, text in files.items():
         if path.exists() and (path == out or path.read_bytes() != text.encode()):
             raise InputError(f"{path} exists already. Choose another place with --out.")

@@ -4,6 +4,7 @@ import re
 import shlex
 
 import pandas as pd
+import pytest
 import typer
 from typer.testing import CliRunner
 
@@ -34,6 +35,14 @@ def test_the_advice_of_a_refusal_can_be_followed(tmp_path):
     assert CliRunner().invoke(app, arguments).exit_code == 0
     series = read_series(load_study(tmp_path / "study.toml").data.price).series
     assert series.tz_localize(None).to_dict() == {t - pd.Timedelta(hours=1): t.hour + 0.5 for t in times}
+
+
+@pytest.mark.parametrize(("heading", "trading"), [("Day-ahead price", "auction"), ("Real-time price", "real_time")])
+def test_day_ahead_prices_are_traded_in_an_auction(tmp_path, heading, trading):
+    pd.Series(50.0, pd.date_range("2024-03-01", periods=48, freq="h"), name=heading).to_csv(tmp_path / "a.csv")
+    init(str(tmp_path / "a.csv"), tmp_path / "study.toml")
+    assert load_study(tmp_path / "study.toml").market.trading == trading
+    assert '"published"' in (tmp_path / "study.toml").read_text()
 
 
 def test_an_existing_study_is_left_alone(command, study_file):

@@ -6,15 +6,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from flows.figures.chart import LINES, chart, label_axes, legend
-from flows.figures.view import View
+from flows.figures.view import NothingToDraw, View
 from storage.market.zones import parse_zone
 from sweeps.sizing.amounts import amount
+
+_RESPONSES = {
+    "real_time": " The policy also sees each price as it comes, and acts on that.",
+    "bids": " The store's bid curve also answers each price as it comes.",
+}
 
 
 def forecast_quality(results: xr.Dataset | View) -> Figure:
     """The expected price against the actual one by hour of the day, and its error by how far it looked ahead."""
     view = View.of(results)
     forecasts, period, hours = view.forecasts, view.period, view.labels["periodicity"]
+    trading = view.cells.study["market"].get("trading", "real_time")
+    if trading == "published":
+        raise NothingToDraw("The store traded on published prices, so none that it was paid was forecast.")
     step, windows = period.rules.stage_hours, period.windows(hours)
     # Each stage as the forecast of its own window saw it.
     stage, starts = np.arange(len(period.price)), np.repeat(windows[:, 0], windows[:, 1])
@@ -30,16 +38,18 @@ def forecast_quality(results: xr.Dataset | View) -> Figure:
     compared = shown & (earlier >= 0)  # both are judged on the same stages
     errors = errors[compared] if compared.any() else errors.loc[shown, ["Forecast"]]
 
-    figure, (upper, lower) = chart(view, "Forecast quality", f"{hours:g} h windows", (1.25, 1.25), gap=0.85)
+    figure, (upper, lower) = chart(
+        view, "Forecast quality", "local days" if period.way.by_day else f"{hours:g} h windows", (1.25, 1.25), gap=0.85
+    )
     by_hour = prices[shown].groupby(times.hour.to_numpy()[shown]).mean()
     for name, line in zip(by_hour, LINES, strict=False):
         upper.plot(by_hour.index + 0.5, by_hour[name], label=name, **line)
     upper.set(xlim=(0, 24), xticks=range(0, 25, 4))
-    width = max(1, int(windows[0, 1]) // 24)
+    width = max(1, int(windows[:, 1].max()) // 24)
     by_lead = errors.groupby(errors.index // width).mean()
     for name, line in zip(by_lead, LINES[1:], strict=False):
         lower.plot((by_lead.index + 0.5) * width * step, by_lead[name], marker=".", label=name, **line)
-    lower.set(xlim=(0, windows[0, 1] * step), ylim=(0, None))
+    lower.set(xlim=(0, windows[:, 1].max() * step), ylim=(0, None))
     label_axes(upper, "Local hour of the day", f"Mean price\n({view.currency}/MWh)")
     label_axes(lower, "Time since the forecast was made (h)", f"Mean error\n({view.currency}/MWh)")
     legend(upper)
@@ -48,6 +58,7 @@ def forecast_quality(results: xr.Dataset | View) -> Figure:
     figure.caption = (
         f"The price expected at a window's start missed by {own} per MWh on average"
         + "".join(f", and repeating the day before by {error}" for error in simple)
-        + ". The policy also sees each price as it comes, and acts on that."
+        + "."
+        + _RESPONSES.get(trading, "")
     )
     return figure

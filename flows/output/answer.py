@@ -42,6 +42,7 @@ def answer(sizing: xr.Dataset) -> list[str]:
         *return_sentences(best, currency),
         *operation_sentences(best, currency),
         *foresight_sentences(sizing, best),
+        *filter(None, [sizing.attrs["trading"]]),
     ]
 
 

@@ -130,14 +130,17 @@ def _words(block: str, name: str) -> tuple[str, str]:
 def _idle_keys(study: dict[str, Any]) -> Iterator[str]:
     """The keys that change nothing in this study."""
     sweep, trading = study["sweep"], study["market"].get("trading")
+    uncertain = trading not in ("auction", "published")  # whether a plan allows for several prices
     yield from (AXES[name].replaces for name in sweep)
     conditions = {
         "battery.lookahead": study["battery"]["end"] == "carry",
+        "forecast.model": trading != "published",
+        "forecast.price_nodes": uncertain,
         "forecast.renewable_nodes": study["data"]["renewable"],
         "market.gate_minutes": trading == "bids",
-        "market.publish_hour": trading == "published",
+        "market.publish_hour": trading == "published" or study["data"]["day_ahead"],
         "market.demand_elasticity": study["market"]["demand_elasticity"],
-        "market.slope_at": isinstance(study["market"]["slope"], str | list),
+        "market.slope_at": uncertain and isinstance(study["market"]["slope"], str | list),
         "sweep.duration": "power" not in sweep,
         "community.max_load": "welfare" in sweep["objective"] and not study["data"].get("community_load"),
         **dict.fromkeys(["community.elasticity", "community.demand"], "welfare" in sweep["objective"]),

@@ -43,6 +43,7 @@ class Decision(NamedTuple):
     lead: str
     headlines: Rows  # of heading, number and remark
     sentences: list[str]
+    trading: str
     warnings: list[str]
     alternatives: Table | None
     risks: Table | None
@@ -68,6 +69,7 @@ def decision(view: View) -> Decision | None:
         lead,
         list(_headlines(view)),
         sentences,
+        sizing.attrs["trading"],
         sizing.attrs["warnings"],
         _alternatives(view) if sizing.status.size > 1 else None,
         _risks(view) if has_cost else None,

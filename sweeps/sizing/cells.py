@@ -20,7 +20,7 @@ from sweeps.grid.selection import study_cells
 _NEEDED = ("done", "value", "capacity_marginal", "realized_value", "hindsight_value", DAILY)
 # What still holds for a selection of days. The cycles are kept for fade alone.
 _OF_ANY_DAYS = ("done", "exact", "n_soc", "cycles_per_day", "realized_value")
-_BLOCK_NUMBERS = 2**21
+_BLOCK_NUMBERS, _READ_NUMBERS = 2**20, 2**17
 
 
 class Combination(NamedTuple):
@@ -116,11 +116,16 @@ class Cells:
 
     def _daily_blocks(self) -> Iterator[tuple[tuple[slice, ...], Floats, np.ndarray]]:
         """Slices of `cases`, their values as (..., capacities, days), and the days."""
-        cases = self.cases
-        most = _BLOCK_NUMBERS // (self.table.sizes["capacity"] * self.daily.sizes.get("day", 1))
-        for block in _blocks(cases.shape, most):
-            daily = _with_dims(_read(self.daily.isel(dict(zip(cases.dims, block, strict=True)))), "capacity", "day")
-            yield block, daily.transpose(*cases.dims, "capacity", "day").values, daily.day.values
+        cases, capacities = self.cases, self.table.sizes["capacity"]
+        days = np.ravel(self.daily["day"]) if "day" in (*self.daily.dims, *self.daily.coords) else np.zeros(1)
+        for block in _blocks(cases.shape, _BLOCK_NUMBERS // (capacities * len(days))):
+            unread = self.daily.isel(dict(zip(cases.dims, block, strict=True)))
+            daily = np.empty((*(unread.sizes[name] for name in cases.dims), capacities, len(days)))
+            # Zarr decodes all chunks of a read at once, in several times their own memory.
+            for (some,) in _blocks([capacities], _READ_NUMBERS // daily[..., 0, :].size):
+                part = _with_dims(_read(unread.isel(capacity=some, missing_dims="ignore")), "capacity", "day")
+                daily[..., some, :] = part.transpose(*cases.dims, "capacity", "day").values
+            yield block, daily, days
 
     def _daily_means(self) -> xr.DataArray:
         mean = np.empty(self.table.done.shape)

@@ -34,10 +34,14 @@ def doubtful_assumptions(cells: Cells, terms: InvestmentKeys) -> Iterator[str]:
         )
     if not is_synthetic(cells.table):
         yield from _placeholders(cells.study | {"investment": terms.model_dump()})
-    built = cells.table.where(cells.table.done & (cells.table.capacity > 0))
-    earned = float((built.realized_value / built.capacity).fillna(0).max())
-    yield from _units(terms, earned, cells.table.attrs.get("currency", ""))
-    yield from _life(terms, float(built.cycles_per_day.fillna(0).max()) if "cycles_per_day" in built else 0.0)
+    table = cells.table
+    built = table.done & (table.capacity > 0)
+
+    def most(figure: xr.DataArray) -> float:
+        return float(figure.where(built).fillna(0).max())
+
+    yield from _units(terms, most(table.realized_value / table.capacity), table.attrs.get("currency", ""))
+    yield from _life(terms, most(table.cycles_per_day) if "cycles_per_day" in table else 0.0)
 
 
 def _placeholders(study: Mapping[str, Any]) -> Iterator[str]:

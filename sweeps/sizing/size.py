@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cses import checks
 from cses.backtest.cell import AXES
+from cses.backtest.trading import what_the_store_knew
 from cses.errors import InputError
 from sweeps.grid.selection import study_cells
 from sweeps.sizing.appraisal import BASES, Appraisal
@@ -88,8 +89,7 @@ def size_cells(
         "basis": basis,
         "smallest_capacity": float(grid[grid > 0][0]),
         "largest_capacity": float(grid[-1]),
-        "lifetime_years": terms.lifetime_years,
-        "discount_rate": terms.discount_rate,
+        "trading": what_the_store_knew(cells.study["market"]) if "market" in cells.study else "",
     }
     return sizing.assign_attrs(warnings=cautions(cells, terms, sizing))
 

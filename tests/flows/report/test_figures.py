@@ -169,6 +169,35 @@ def test_a_figure_of_one_value_is_refused_by_name(wide, name, cause):
         getattr(figures, name)(wide.sel(ONE | {"capacity": 20}))
 
 
+@pytest.mark.parametrize("name", ["net_value", "cash_flows", "sample_day"])
+def test_a_figure_takes_a_squeezed_dataset(wide, name):
+    kept = wide.sel({name: [label] for name, label in ONE.items()})
+    whole, squeezed = (getattr(figures, name)(results) for results in (kept, kept.squeeze(drop=True)))
+    assert squeezed._repr_png_() == whole._repr_png_()
+
+
+def test_a_label_that_cannot_be_found_again_is_refused_by_name(wide):
+    with pytest.raises(InputError, match="duration label"):
+        figures.value(wide.sel(duration=2, drop=True).drop_encoding())
+
+
+def test_figures_of_some_days_show_those_days_alone(wide):
+    cells = wide.sel(ONE).isel(day=slice(3))
+    figure = figures.value(cells)
+    np.testing.assert_allclose(line(figure, "Realised")[1], 365 * cells.daily_realized_value.mean("day"))
+    assert {"Planned", "With hindsight"}.isdisjoint(one.get_label() for one in figure.axes[0].lines)
+    prices = open_forecasts(cells.encoding["source"]).price.values.reshape(-1, 24)
+    np.testing.assert_allclose(line(figures.forecast_quality(cells), "Actual")[1], prices[:3].mean(axis=0))
+    with pytest.raises(InputError, match="not stored by day"):
+        figures.objectives(wide.isel(day=slice(3)))
+
+
+def test_the_discounted_cash_flows_end_at_the_npv(wide):
+    cells = wide.sel(ONE)
+    sizing, total = sweeps.size(cells), line(figures.cash_flows(cells), "Discounted")[1]
+    assert total[[0, -1]] == pytest.approx([-sizing.capital.item(), sizing.npv.item()])
+
+
 def test_other_datasets_and_days_are_refused(wide):
     with pytest.raises(InputError, match="open_results"):
         figures.value(sweeps.size(wide.sel(ONE)))

@@ -1,4 +1,5 @@
 import base64
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -87,6 +88,14 @@ def test_a_store_that_never_pays_is_not_recommended(solved):
     page = Page(solved(investment={"rho": 5000.0}))
     assert "No capacity that was tried pays" in page.text
     assert "The best store" not in page.text
+
+
+def test_a_households_store_reads_in_kwh_and_kw(solved):
+    sweep = {"capacity": [0.005, 0.01, 0.02, 0.04, 0.08], "duration": [2]}
+    page = Page(solved(market={"slope": 2000.0}, sweep=sweep))
+    assert re.search(r"The best store is [\d.]+ kWh at [\d.]+ kW ", page.text)
+    assert "Usable capacity 5; 10; 20; 40; 80 kWh" in page.text
+    assert not re.search(r"0\.0\d+ MW", page.text)
 
 
 def test_a_partial_store_says_so_and_claims_nothing_of_unsolved_capacities(solved):

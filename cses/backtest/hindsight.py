@@ -40,4 +40,5 @@ def _certain(path: Path) -> Stages:
     price, impact = path.price.reshape(count, 1, 1), path.impact.reshape(count, 1, 1)
     sure, stay = np.ones((count, 1)), np.ones((1, 1, 1))
     order, output = np.zeros(count, np.int64), path.output.reshape(count, 1)
-    return Stages(price, sure.reshape(price.shape), impact, sure, stay, order, output, sure, path.max_load)
+    site = (path.max_load, path.load[:, None].copy(), path.import_fee, path.export_fee)
+    return Stages(price, sure.reshape(price.shape), impact, sure, stay, order, output, sure, *site)

@@ -64,6 +64,9 @@ def pieces(problem, t, price, own_load, output, slope, sign):
         return []
     power = battery["discharge_power" if sign > 0 else "charge_power"]
     most = min(np.inf if power is None else power * hours, battery["capacity"] / battery["charge_efficiency"])
+    if sign > 0 and "connection" in problem and problem["connection"]["export_limit"] is not None:
+        # Otherwise the programme would charge and discharge at once, to lose energy that it may not export.
+        most = min(most, hours * (own_load + problem["connection"]["export_limit"]))
     knots = [sign * (price - bound) * hours / k for bound in (0, a / b)] if k and b else []
     edges = sorted({0.0, most, *(knot for knot in knots if 0 < knot < most)})
     cost = battery["cycling_cost"] if sign > 0 else 0.0

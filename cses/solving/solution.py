@@ -86,10 +86,14 @@ class Solution:
         return Policy.of_problem(self.problem, self._solver)
 
     def simulate(
-        self, price: ArrayLike, renewable: ArrayLike | None = None, slope: ArrayLike | None = None
+        self,
+        price: ArrayLike,
+        renewable: ArrayLike | None = None,
+        slope: ArrayLike | None = None,
+        community_load: ArrayLike | None = None,
     ) -> "xr.Dataset":
         """Run the policy along one path, or many. See `Policy.simulate`."""
-        return self.policy.simulate(price, renewable, slope)
+        return self.policy.simulate(price, renewable, slope, community_load=community_load)
 
 
 def solve(problem: Problem, method: Method = "analytical", n_soc: int | None = None) -> Solution:

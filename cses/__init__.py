@@ -16,6 +16,7 @@ from cses.errors import AccuracyWarning, InputError
 
 if TYPE_CHECKING:
     from cses.forecast.custom import Quantiles, SamplePaths
+    from cses.model.connection import Connection
     from cses.model.problem import Battery, Community, Market, MarkovPrices, Outcomes, Problem
     from cses.operation.policy import Policy
     from cses.solving.solution import Solution, solve
@@ -38,6 +39,7 @@ _find_own, _, _own = lazy_loader.attach(
     submod_attrs={
         "errors": ["AccuracyWarning", "InputError"],
         "forecast.custom": ["Quantiles", "SamplePaths"],
+        "model.connection": ["Connection"],
         "model.problem": ["Battery", "Community", "Market", "MarkovPrices", "Outcomes", "Problem"],
         "operation.policy": ["Policy"],
         "solving.solution": ["Solution", "solve"],

@@ -52,6 +52,38 @@ def random_problem(seed, stages=4, prices=2, outputs=2, **changes):
     return changed(problem, **changes)
 
 
+def connected_problem(seed, stages=3, prices=2, outputs=2, loads=2, **changes):
+    """One behind a connection, with negative prices, nights, and loads that break the import limit."""
+    problem, random = random_problem(seed, stages, prices, outputs, **changes), np.random.default_rng([seed, 1])
+    power = problem["battery"]["capacity"] / (2 * problem["stage_hours"])
+
+    def series(nodes):
+        values = power * random.uniform(0, 1.2, (stages, nodes)) * (random.random((stages, 1)) > 0.2)
+        return {"values": values.tolist(), "weights": random.dirichlet(np.full(nodes, 3.0), stages).tolist()}
+
+    def limit():
+        return [None, 0.0, *(power * random.uniform(0.1, 1, 3))][random.integers(5)]
+
+    import_fee = random.uniform(0, 40, stages)
+    # Under `equal` no outcome may bar discharge, or the problem is not convex.
+    barred = problem["end"] != "equal"
+    export_fee = import_fee * random.uniform(-1, barred * 1.0)
+    return problem | {
+        "price": problem["price"] | {"values": (np.array(problem["price"]["values"]) - 20 * barred).tolist()},
+        "market": problem["market"]
+        if barred or problem["objective"] != "welfare"
+        else {"slope": 0, "demand_elasticity": 0.5},
+        "renewable": series(outputs),
+        "community_load": series(loads),
+        "connection": {
+            "import_fee": import_fee.tolist(),
+            "export_fee": export_fee.tolist(),
+            "import_limit": limit(),
+            "export_limit": limit(),
+        },
+    }
+
+
 def changed(problem, **changes):
     """A copy with some keys replaced. A mapping changes only the keys that it has."""
     return problem | {key: problem[key] | new if isinstance(new, dict) else new for key, new in changes.items()}

@@ -1,13 +1,39 @@
 """The most that a period could have earned, had it been known in advance."""
 
+import math
+
 import numpy as np
 
 from cses.arrays import Floats, Integers
+from cses.backtest.cycle_cap import allowance
 from cses.backtest.period import Period
 from cses.kernels.arrays import ARBITRAGE, Path, Stages, Terms
 from cses.kernels.hindsight import best_values
 from cses.solving.resolution import refined
 from cses.solving.solver import may_force_discharge
+
+_SHADOW_ROUNDING = 1e-7  # of the highest shadow cost
+
+
+def capped_hindsight(period: Period, terms: Terms, periodicity: float) -> tuple[float, float]:
+    """The most that could have been earned within the cap on cycles, and without it, in currency.
+
+    The first is the least, over a shadow cost on discharge, of the value at that cost plus the cost of the allowance.
+    """
+    uncapped, most_sold = hindsight(period, terms, periodicity), allowance(period, terms) * terms.discharge_efficiency
+    if math.isinf(most_sold) or uncapped <= 0:
+        return uncapped, uncapped
+    from scipy.optimize import minimize_scalar
+
+    # At this cost the allowance alone is worth all that can be earned.
+    highest = uncapped / max(most_sold, 1e-6 * terms.capacity)
+
+    def bound(share: float) -> float:
+        dearer = terms._replace(cycling_cost=terms.cycling_cost + share * highest)
+        return hindsight(period, dearer, periodicity) + share * highest * most_sold
+
+    least = minimize_scalar(bound, bounds=(0, 1), method="bounded", options={"xatol": _SHADOW_ROUNDING})
+    return min(float(least.fun), uncapped), uncapped
 
 
 def hindsight(period: Period, terms: Terms, periodicity: float) -> float:
@@ -40,4 +66,5 @@ def _certain(path: Path) -> Stages:
     price, impact = path.price.reshape(count, 1, 1), path.impact.reshape(count, 1, 1)
     sure, stay = np.ones((count, 1)), np.ones((1, 1, 1))
     order, output = np.zeros(count, np.int64), path.output.reshape(count, 1)
-    return Stages(price, sure.reshape(price.shape), impact, sure, stay, order, output, sure, path.max_load)
+    site = (path.max_load, path.load[:, None].copy(), path.import_fee, path.export_fee)
+    return Stages(price, sure.reshape(price.shape), impact, sure, stay, order, output, sure, *site)

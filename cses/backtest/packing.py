@@ -68,20 +68,33 @@ def pack(period: "Period", windows: Integers) -> Group:
         output_weight=np.tile(period.output_weights, (len(rows), 1)),
         max_load=np.full(len(rows), rules.max_load),
     )
-    state, share = forecast.locate(rows, period.price[consecutive(windows[:, 0], windows[:, 2])])
+    at = consecutive(windows[:, 0], windows[:, 2])
+    stages = period.site.on_stages(stages, rows, at) if period.site else stages
+    state, share = forecast.locate(rows, period.price[at])
     seen = Views(state[:, None].copy(), share[:, None].copy())
     return Group(stages, np.column_stack([edges[:-1], windows[:, 1:]]), seen, int(windows[0, 0]))
 
 
 def with_mean_outputs(group: Group) -> Group:
-    """The group with one outcome of output in each stage: its mean."""
+    """The group with one outcome of output and load in each stage: their means."""
     stages = group.stages
-    output = (stages.output * stages.output_weight).sum(axis=1, keepdims=True)
-    return group._replace(stages=stages._replace(output=output, output_weight=np.ones_like(output)))
+    mean = path_of_means(stages, np.arange(len(stages.price)))
+    output, load = mean.output[:, None].copy(), mean.load[:, None].copy()
+    return group._replace(stages=stages._replace(output=output, output_weight=np.ones_like(output), load=load))
 
 
 def expected_path(stages: Stages, windows: Integers) -> Path:
-    """The valued stages of some windows as they were forecast: the mean output, and the first price outcome."""
-    at = consecutive(windows[:, 0], windows[:, 1])
-    output = (stages.output[at] * stages.output_weight[at]).sum(axis=1)
-    return Path(stages.price[at, 0, 0], stages.impact[at, 0, 0], output, stages.max_load[at])
+    """The valued stages of some windows, as they were forecast."""
+    return path_of_means(stages, consecutive(windows[:, 0], windows[:, 1]))
+
+
+def path_of_means(stages: Stages, at: Integers) -> Path:
+    """Some stages with their mean output and load, and their first price outcome."""
+    weight = stages.output_weight[at]
+    path = Path(
+        stages.price[at, 0, 0], stages.impact[at, 0, 0], (stages.output[at] * weight).sum(axis=1), stages.max_load[at]
+    )
+    if not stages.load.size:
+        return path
+    fees = {"import_fee": stages.import_fee[at], "export_fee": stages.export_fee[at]}
+    return path._replace(load=(stages.load[at] * weight).sum(axis=1), **fees)

@@ -12,8 +12,9 @@ from cses.arrays import Floats, Integers
 from cses.backtest import packing
 from cses.backtest.cell import Cell
 from cses.backtest.rules import Rules
+from cses.backtest.site import Site
 from cses.backtest.trading import WAYS, WayOfTrading
-from cses.backtest.windows import Clock
+from cses.backtest.windows import Clock, replanned, stages_in
 from cses.forecast.common import Origin, PriceForecasts
 from cses.kernels.arrays import Path
 
@@ -35,16 +36,15 @@ class Period:
     outputs: Floats  # (rows, R) MW
     output_weights: Floats  # (R,)
     hour: Floats | None = None  # (stages,) by the local clock
+    site: Site | None = None  # behind a connection
 
     @cached_property
     def path(self) -> Path:
         """What happened. The market answers a trade by its real price, whatever was forecast."""
-        return Path(
-            self.price,
-            self.rules.impact(self.price),
-            self.output,
-            np.full(len(self.price), self.rules.max_load),
+        path = Path(
+            self.price, self.rules.impact(self.price), self.output, np.full(len(self.price), self.rules.max_load)
         )
+        return self.site.on_path(path) if self.site else path
 
     @property
     def days(self) -> int:
@@ -67,7 +67,7 @@ class Period:
 
     def windows(self, periodicity: float) -> Integers:
         """The windows that are planned: rows of (first stage, stages valued, stages solved)."""
-        return self.way.windows(self.rules, self.clock, periodicity)
+        return _planned_windows(self.rules, self.clock, periodicity)
 
     def blind_stages(self, starts: ArrayLike) -> Integers:
         """How many stages before each window's start have not yet happened when the store commits to it."""
@@ -91,11 +91,16 @@ class Period:
         return self if rules is self.rules else replace(self, rules=rules)
 
 
+def _planned_windows(rules: Rules, clock: Clock, periodicity: float) -> Integers:
+    windows = WAYS[rules.trading].windows(rules, clock, periodicity)
+    return replanned(windows, stages_in(rules.replan_hours, rules.stage_hours)) if rules.replan_hours else windows
+
+
 def forecast_origins(history: "History", rules: Rules, periodicities: Iterable[float]) -> list[Origin]:
     """Every window's start, with the longest horizon that any periodicity needs there."""
     horizons: dict[int, int] = {}
     for periodicity in periodicities:
-        for start, _, horizon in WAYS[rules.trading].windows(rules, Clock.of(history), periodicity).tolist():
+        for start, _, horizon in _planned_windows(rules, Clock.of(history), periodicity).tolist():
             horizons[start] = max(horizon, horizons.get(start, 0))
     return [Origin(history.first + start, horizons[start]) for start in sorted(horizons)]
 
@@ -106,6 +111,7 @@ def make_period(
     origins: list[Origin],
     prices: PriceForecasts,
     outputs: tuple[Floats, Floats],
+    site: Site | None = None,
 ) -> Period:
     """Put the forecasts beside the valued part of the history."""
     valued = slice(history.first, history.stop)
@@ -121,4 +127,5 @@ def make_period(
         prices=prices,
         outputs=outputs[0],
         output_weights=outputs[1],
+        site=site,
     )

@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from cses.arrays import Floats
+from cses.backtest import community
 from cses.backtest.cell import Cell
-from cses.backtest.hindsight import hindsight
+from cses.backtest.checkpoint import SETTLED, Checkpoint, added_in_order
+from cses.backtest.hindsight import capped_hindsight
 from cses.backtest.period import Period
 from cses.backtest.resettlement import impact_along_curve
-from cses.backtest.run import Run, choose_solver, play
+from cses.backtest.run import Run, play
+from cses.backtest.trading.way import real_path
 from cses.kernels.arrays import ARBITRAGE, WELFARE, Path, Terms
 from cses.kernels.settlement import ARBITRAGE_GAIN, CONSUMER_GAIN, RENEWABLE_GAIN, SOLD, settle
 
-__all__ = ["Figures", "choose_solver", "evaluate", "play"]
+Earlier = tuple[Floats, Floats]  # a cell's `checkpoint` and `daily_realized_value` in a shorter period
 
 
 class Figures(NamedTuple):
-    """One cell's results. Money is in currency per day."""
+    """One cell's results. Money is in currency per day; storage/results/variables.py has each one's meaning."""
 
     value: float
     arbitrage: float
@@ -34,46 +37,99 @@ class Figures(NamedTuple):
     exact: bool
     solve_seconds: float
     daily_realized_value: Floats
+    checkpoint: Floats
+    # Under a cap on cycles.
+    uncapped_hindsight_value: float = 0.0
+    cycle_shadow_cost: float = 0.0
+    # Behind a connection.
+    bill: float = 0.0
+    bill_without_store: float = 0.0
+    energy_saving: float = 0.0
+    fee_saving: float = 0.0
+    rescue_saving: float = 0.0
+    rescued_output: float = 0.0
+    self_consumption: float = 0.0
+    self_consumption_without_store: float = 0.0
+    self_sufficiency: float = 0.0
+    self_sufficiency_without_store: float = 0.0
+    peak_import: float = 0.0
+    peak_import_without_store: float = 0.0
+    self_consumption_rule_value: float = 0.0
 
 
-def evaluate(period: Period, cells: Sequence[Cell]) -> list[Figures]:
-    """Plan, backtest and settle each cell."""
-    hindsights: dict[Cell, float] = {}
+def evaluate(
+    period: Period, cells: Sequence[Cell], checkpoints: Sequence[Earlier | None] | None = None
+) -> list[Figures]:
+    """Plan, backtest and settle each cell.
+
+    A cell with a checkpoint goes on from there. It must come from the same study over the first part of the period.
+    """
+    earlier = {cell: one for cell, one in zip(cells, checkpoints or (), strict=False) if one and one[0][0] > 0}
+    hindsights: dict[Cell, tuple[float, float]] = {}
     figures = []
-    for run in play(period, cells):
+    for run in play(period, cells, {cell: Checkpoint.of(vector) for cell, (vector, _) in earlier.items()}):
         cell, terms = run.cell, run.solver.terms
         alike = cell._replace(objective=str(max(terms.objective, ARBITRAGE)), method="")
         if alike not in hindsights:
-            hindsights[alike] = hindsight(run.period, terms, cell.periodicity)
-        figures.append(_figures(run, hindsights[alike]))
+            hindsights[alike] = capped_hindsight(run.period, terms, cell.periodicity)
+        figures.append(_figures(run, *hindsights[alike], earlier[cell][1] if cell in earlier else np.zeros(0)))
     return figures
 
 
-def _figures(run: Run, hindsight_value: float) -> Figures:
+def _figures(run: Run, hindsight: float, uncapped: float, earlier_days: Floats) -> Figures:
     period, terms, exists = run.period, run.solver.terms, float(run.cell.capacity > 0)
-    per_day, release = exists / period.days, run.held[0] - run.held[1]
-    sold, arbitrage, welfare, value = _settled(terms, release, period.path)
-    resettled = value
-    if len(period.rules.supply.slope) > 1:
-        along_curve = impact_along_curve(period.rules, period.price, sold / terms.stage_hours)
-        resettled = _settled(terms, release, period.path._replace(impact=along_curve))[-1]
-    planned = run.solver.expected(run.planned)
-    return Figures(
+    per_day, planned = exists / period.days, run.solver.expected(run.now.planned[:3])
+    daily = np.zeros(period.days)
+    daily[: period.day[run.began.stage]] = earlier_days[: period.day[run.began.stage]]
+    checkpoint = _settle_until(run, run.began, run.reusable, daily)
+    end = _settle_until(run, checkpoint, run.now, daily)
+    arbitrage, welfare, resettled, discharged = end.sums[:SETTLED]
+    marginal = run.now.planned[3] / terms.capacity if run.has_fixed_limits else planned.scaled_marginal
+    figures = Figures(
         value=planned.value * per_day,
         arbitrage=planned.arbitrage * per_day,
         welfare=planned.welfare * per_day,
-        capacity_marginal=planned.scaled_marginal / period.days,
-        realized_value=value.sum() * per_day,
-        realized_arbitrage=arbitrage.sum() * per_day,
-        realized_welfare=welfare.sum() * per_day,
-        resettled_value=resettled.sum() * per_day,
-        hindsight_value=hindsight_value * per_day,
-        cycles_per_day=np.maximum(release, 0).sum() / terms.capacity * per_day,
+        capacity_marginal=marginal / period.days,
+        realized_value=(arbitrage + welfare * (terms.objective == WELFARE)) * per_day,
+        realized_arbitrage=arbitrage * per_day,
+        realized_welfare=welfare * per_day,
+        resettled_value=resettled * per_day,
+        hindsight_value=hindsight * per_day,
+        cycles_per_day=discharged / terms.capacity * per_day,
         n_soc=run.solver.n_soc,
-        exact=run.exact and run.solver.converged,
+        exact=end.exact and run.solver.converged,
         solve_seconds=run.seconds,
-        daily_realized_value=np.asarray(np.bincount(period.day, value) * exists, np.float64),
+        daily_realized_value=daily * exists,
+        checkpoint=checkpoint.vector(),
+        uncapped_hindsight_value=uncapped * per_day,
+        cycle_shadow_cost=run.shadow_cost / len(period.price),
     )
+    if not terms.connected:
+        return figures
+    by_rule = _settled(terms, -np.diff(community.self_consumption_rule(terms, period.path)), period.path)[-1]
+    own = community.figures(terms, period.path, end.sums[SETTLED:], end.peak_import, period.days)
+    return figures._replace(self_consumption_rule_value=by_rule.sum() * per_day, **own)  # type: ignore[arg-type]
+
+
+def _settle_until(run: Run, start: Checkpoint, stop: Checkpoint, daily: Floats) -> Checkpoint:
+    """Give `stop` its settled totals, from those of `start`, and write the days between them to `daily`."""
+    period, terms, span = run.period, run.solver.terms, slice(start.stage, stop.stage)
+    path, release = real_path(period, start.stage, stop.stage - start.stage), run.held[0, span] - run.held[1, span]
+    sold, arbitrage, welfare, value = _settled(terms, release, path)
+    resettled = value
+    if len(period.rules.supply.slope) > 1:
+        along_curve = impact_along_curve(period.rules, path.price, sold / terms.stage_hours)
+        resettled = _settled(terms, release, path._replace(impact=along_curve))[-1]
+    rows, peak, sums = np.array([arbitrage, welfare, resettled, np.maximum(release, 0)]), 0.0, start.sums.copy()
+    if terms.connected:
+        flows, imports = community.flows(terms, sold, path)
+        rows, peak = np.vstack([rows, flows]), float(imports.max(initial=start.peak_import))
+    sums[: len(rows)] = added_in_order(sums[: len(rows)], rows.T)
+    first = period.day[start.stage]
+    days = np.bincount(np.append(first, period.day[span]), np.append(start.day_so_far, value), period.days)
+    daily[first:] = days[first:]
+    so_far = days[period.day[stop.stage]] if stop.stage < len(period.day) else 0.0
+    return stop._replace(day_so_far=float(so_far), peak_import=peak, sums=sums)
 
 
 def _settled(terms: Terms, release: Floats, path: Path) -> tuple[Floats, Floats, Floats, Floats]:

@@ -11,6 +11,7 @@ from cses.backtest.cell import Cell
 from cses.backtest.windows import even_windows, stages_in
 from cses.forecast.common import PUBLISH_HOUR
 from cses.kernels.arrays import Terms
+from cses.model.connection import connected
 from cses.model.problem import Battery, Community, Demand, make_terms, price_impact
 from cses.model.supply import SupplyCurve
 from cses.solving.solver import NUMERICS_VERSION
@@ -40,8 +41,10 @@ class Rules:
     gate_minutes: float = 0.0
     publish_hour: float = PUBLISH_HOUR
     cycles_per_year: float | None = None
+    connected: bool = False  # whether the store is valued by what it saves on a bill
     import_limit: float | None = None
     export_limit: float | None = None
+    replan_hours: float | None = None  # how often a window is planned afresh, on the latest load and output
     numerics: int = NUMERICS_VERSION  # an older store is replayed as it was solved
     extra_days: int = 0  # of lookahead past the forecast, whose last day they repeat
 
@@ -71,7 +74,8 @@ class Rules:
         terms = make_terms(battery, community, rules.stage_hours, cell.objective, rules.end == "equal")
         by_duration = terms.capacity / cell.duration if math.isfinite(cell.duration) else math.inf
         power = float(min(terms.charge_power, by_duration, getattr(cell, "power", None) or math.inf))
-        return terms._replace(charge_power=power, discharge_power=power)
+        terms = terms._replace(charge_power=power, discharge_power=power)
+        return connected(terms, rules.import_limit, rules.export_limit) if rules.connected else terms
 
     def windows(self, periodicity: float, length: int) -> Integers:
         """Cut a period of `length` stages into rows of (first stage, stages valued, stages solved)."""

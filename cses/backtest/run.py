@@ -1,87 +1,143 @@
 """Running cells through a period: each window is solved, and its policy played on what happened."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
+from cses.backtest.checkpoint import PLANNED, Checkpoint, added_in_order
+from cses.backtest.cycle_cap import CycleBudget
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
-from cses.backtest.trading import WAYS
 from cses.backtest.trading.record import Record
-from cses.kernels.arrays import WITH_BREAKDOWN
+from cses.kernels.arrays import UNLIMITED, WITH_BREAKDOWN
 from cses.solving.resolution import for_sweep, refined
 from cses.solving.solver import Solver, Workspace, may_force_discharge
 
 _WORKSPACE_BYTES = 2**23  # kept at one time, unless one window needs more
+_DIFFERENCE = 0.01  # of a term, where the value's slope in it takes two more solves
 
 
 @dataclass
 class Run:
-    """One cell on its way through the period."""
+    """One cell on its way through the period. Its checkpoints have the plan's totals, but no settled ones."""
 
     cell: Cell
     period: Period  # under the cell's own rules
     solver: Solver
     record: Record
-    level: float  # MWh, now
-    planned: Floats = field(default_factory=lambda: np.zeros(3))
-    seconds: float = 0.0
-    exact: bool = True
+    budget: CycleBudget | None
+    began: Checkpoint
+    reusable: Checkpoint
+    now: Checkpoint
+    seconds: float = 0.0  # in the solver
+    shadow_cost: float = 0.0  # of the cap on cycles, in currency per MWh sold: its sum over the stages
 
     @property
     def held(self) -> Floats:
         """(2, stages) MWh before and after each stage."""
         return self.record.held
 
+    @property
+    def has_fixed_limits(self) -> bool:
+        """Whether some limit in MW stays as it is when the capacity grows."""
+        terms = self.solver.terms
+        return bool(terms.connected) or (terms.charge_power < UNLIMITED and np.isinf(self.cell.duration))
+
+    def deciding(self, start: int) -> Solver:
+        """The solver for the window from stage `start`, with any shadow cost added to the wear."""
+        if self.budget is None:
+            return self.solver
+        cost = self.budget.update(self.held, start - int(self.period.blind_stages([start])[0]))
+        terms = self.solver.terms
+        return replace(self.solver, terms=terms._replace(cycling_cost=terms.cycling_cost + cost))
+
     def advance(self, group: Group, windows: Integers, start: int, kept: Workspace) -> None:
         """Solve some of the group's windows, from stage `start` on, and play their policies on what happened."""
-        solver, began = replace(self.solver, stages=group.stages), time.perf_counter()
-        self.planned += solver.backward(windows, WITH_BREAKDOWN, kept).sum(axis=0)
+        solver, now, began = replace(self.deciding(start), stages=group.stages), self.now, time.perf_counter()
+        planned = added_in_order(now.planned, self._plan(solver, windows, kept))
         self.seconds += time.perf_counter() - began
-        if solver.method == "analytical":
-            self.exact &= not may_force_discharge(group.stages, solver.terms, windows).any()
-        way = WAYS[self.period.rules.trading]
-        held = way.trade(self.period, solver, group, windows, start, kept.curves, self.level, self.record)
-        self.held[:, start : start + held.shape[1]], self.level = held, float(held[1, -1])
+        exact = solver.method == "standard" or not may_force_discharge(group.stages, solver.terms, windows).any()
+        held = self.period.way.trade(self.period, solver, group, windows, start, kept.curves, now.level, self.record)
+        if self.budget:
+            held = self.budget.spend(held, solver.terms.final_soc * solver.terms.capacity)
+            self.shadow_cost += self.budget.cost * held.shape[1]
+        stop = start + held.shape[1]
+        self.held[:, start:stop] = held
+        self.now = now._replace(stage=stop, level=float(held[1, -1]), exact=now.exact and exact, planned=planned)
+
+    def _plan(self, solver: Solver, windows: Integers, kept: Workspace) -> Floats:
+        totals = np.zeros((len(windows), PLANNED))
+        totals[:, :3] = solver.backward(windows, WITH_BREAKDOWN, kept)
+        if self.has_fixed_limits:
+            totals[:, 3] = solver.value_slope(windows, "capacity", _DIFFERENCE)
+        if self.budget and self.budget.cost:
+            # The shadow cost is no part of any value. The value's slope in the wear is minus the MWh sold.
+            share = self.budget.cost / solver.terms.cycling_cost
+            totals[:, [0, 3]] -= share * solver.value_slope(windows, "cycling_cost", _DIFFERENCE)[:, None]
+        return totals
 
 
-def play(period: Period, cells: Sequence[Cell]) -> list[Run]:
-    """Run cells through the whole period. A cell's result does not depend on the others."""
+def play(period: Period, cells: Sequence[Cell], earlier: Mapping[Cell, Checkpoint] | None = None) -> list[Run]:
+    """Run cells to the period's end, from its start or from their checkpoints in a shorter period.
+
+    A cell's result does not depend on the others.
+    """
+    earlier, runs = earlier or {}, {}
     alike: dict[object, list[Cell]] = {}  # cells that can share their windows' outcomes
     for cell in dict.fromkeys(cells):
-        alike.setdefault((cell.periodicity, *period.rules.changes(cell).items()), []).append(cell)
-    runs = {}
+        stage = earlier[cell].stage if cell in earlier else 0
+        alike.setdefault((cell.periodicity, stage, *period.rules.changes(cell).items()), []).append(cell)
     for some in alike.values():
-        own = period.for_cell(some[0])
-        runs |= {run.cell: run for run in play_windows(own, some, own.windows(some[0].periodicity))}
+        started = start_runs(period.for_cell(some[0]), some, earlier)
+        own, windows = started[0].period, started[0].period.windows(some[0].periodicity)
+        reusable = _reusable_until(own, windows)
+        windows = windows[windows[:, 0] >= started[0].began.stage]
+        play_windows(started, windows[windows[:, 0] < reusable])
+        for run in started:
+            run.reusable, runs[run.cell] = run.now, run
+        play_windows(started, windows[windows[:, 0] >= reusable])
     return [runs[cell] for cell in cells]
 
 
-def play_windows(period: Period, cells: Sequence[Cell], windows: Integers) -> list[Run]:
-    """Run cells of one periodicity through consecutive windows, from their initial levels."""
-    way, runs = WAYS[period.rules.trading], []
-    first = next(way.groups(period, period.windows(cells[0].periodicity)[:1]))
-    families: dict[tuple[Cell, int, bool], list[Run]] = {}  # that differ in initial level alone
+def _reusable_until(period: Period, windows: Integers) -> int:
+    """The first stage that a longer period would trade differently, or zero if more than a level leads up to it."""
+    if period.rules.cycles_per_year not in (None, np.inf) or period.blind_stages(windows[:, 0]).any():
+        return 0
+    return int(windows[windows[:, 0] + windows[:, 2] >= len(period.price), 0][0])
+
+
+def start_runs(period: Period, cells: Sequence[Cell], earlier: Mapping[Cell, Checkpoint] | None = None) -> list[Run]:
+    """Runs of cells that share the period's rules and a periodicity, at their checkpoints or initial levels."""
+    first, runs = period.group(period.windows(cells[0].periodicity)[:1]), []
     for cell in cells:
         solver = choose_solver(period, cell, first)
         solver.backward(first.windows[:0])  # so that compiling does not count as solving
-        level = solver.terms.initial_soc * solver.terms.capacity
+        began = (earlier or {}).get(cell) or Checkpoint.at_start(solver.terms.initial_soc * solver.terms.capacity)
         record = Record(np.full((2, len(period.price)), np.nan), np.zeros(len(period.price)))
-        runs.append(Run(cell, period, solver, record, level))
-        families.setdefault((cell._replace(initial_soc=0.0), solver.n_soc, solver.short_moves), []).append(runs[-1])
-    for group in way.groups(period, windows):
+        budget = CycleBudget.of(period, solver.terms, first.stages)
+        runs.append(Run(cell, period, solver, record, budget, began, began, began))
+    return runs
+
+
+def play_windows(runs: Sequence[Run], windows: Integers) -> None:
+    """Take some of `start_runs` through consecutive windows."""
+    families: dict[object, list[Run]] = {}  # that differ in initial level alone
+    for run in runs:
+        cell = run.cell if run.budget else run.cell._replace(initial_soc=0.0)
+        families.setdefault((cell, run.solver.n_soc, run.solver.short_moves), []).append(run)
+    for group in runs[0].period.way.groups(runs[0].period, windows) if len(windows) else ():
         for family in families.values():
             _advance_family(group, family)
-    return runs
 
 
 def _advance_family(group: Group, family: list[Run]) -> None:
     solver, valued = family[0].solver, group.windows[:, 1]
     count = max(1, _WORKSPACE_BYTES // (solver.stage_bytes * group.seen.state.shape[1] * int(valued.max())))
+    count = 1 if family[0].budget else count  # each window's shadow cost follows from the last
     for first in range(0, len(valued), count):
         windows = group.windows[first : first + count]
         kept = replace(solver, stages=group.stages).workspace(windows, group.seen, shared=True)

@@ -48,6 +48,14 @@ def even_windows(length: int, stage_hours: float, periodicity: float, beyond: in
     return np.stack([starts, *(np.minimum(round(stages) + more, length - starts) for more in (0, beyond))], axis=1)
 
 
+def replanned(windows: Integers, stages: int) -> Integers:
+    """The windows, cut into parts of at most so many stages. Each part is solved as far as its window is."""
+    parts = -(-windows[:, 1] // stages)
+    later = stages * consecutive(np.zeros_like(parts), parts)
+    start, valued, solved = np.repeat(windows, parts, axis=0).T
+    return np.column_stack([start + later, np.minimum(valued - later, stages), solved - later])
+
+
 def consecutive(firsts: Integers, counts: Integers) -> Integers:
     """`counts[i]` numbers from `firsts[i]` on, for each i in turn."""
     return np.asarray(np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts))

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cses.arrays import Floats, Integers
 
 PRICE_TAKER, ARBITRAGE, WELFARE = range(3)
@@ -11,6 +13,8 @@ UNLIMITED = 1e100  # stands for infinity, and can be multiplied by zero
 VALUE_ONLY = 0
 WITH_BREAKDOWN = 1  # welfare W, and the price-impact term: k z²/Δ for a price taker, R - z R'(z) otherwise
 WITH_SHADOW_PRICES = 2  # W, and C U'(C) with the MW limits held
+
+_NO_SERIES, _NO_TABLE = np.zeros(0), np.zeros((0, 0))  # in place of what only a connection needs
 
 
 class Stages(NamedTuple):
@@ -27,7 +31,10 @@ class Stages(NamedTuple):
     transition_at: Integers  # (T,) the matrix that leads from each stage to the next
     output: Floats  # (T, R) MW
     output_weight: Floats  # (T, R)
-    max_load: Floats  # (T,) MW
+    max_load: Floats  # (T,) MW; the a of the community's demand is this plus any `load`
+    load: Floats = _NO_TABLE  # (T, R) MW behind the connection, with each output
+    import_fee: Floats = _NO_SERIES  # (T,) currency/MWh
+    export_fee: Floats = _NO_SERIES
 
 
 class Terms(NamedTuple):
@@ -46,6 +53,10 @@ class Terms(NamedTuple):
     objective: int
     ends_equal: bool
     bounded: bool
+    # True behind a connection, and otherwise None. The type decides, so that numba compiles the two apart.
+    connected: bool | None = None
+    import_limit: float = UNLIMITED  # MW
+    export_limit: float = UNLIMITED
 
     @property
     def largest_moves(self) -> tuple[float, float]:
@@ -68,4 +79,7 @@ class Path(NamedTuple):
     price: Floats  # currency/MWh, before the store acts
     impact: Floats  # k, in currency/MWh per MW
     output: Floats  # MW
-    max_load: Floats  # MW
+    max_load: Floats  # MW, as in `Stages`
+    load: Floats = _NO_SERIES  # MW
+    import_fee: Floats = _NO_SERIES  # currency/MWh
+    export_fee: Floats = _NO_SERIES

@@ -4,7 +4,8 @@ import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.kernels.analytical import decision as analytical
-from cses.kernels.arrays import Path, Terms
+from cses.kernels.arrays import Path, Stages, Terms
+from cses.kernels.conditions import largest_moves_at, on_path, sure_moves
 from cses.kernels.jit import helper, kernel
 from cses.kernels.standard import backward as standard
 
@@ -13,8 +14,8 @@ CARRY_ON = -1.0  # in place of a level: start from where the last decision ended
 
 @helper
 def _largest_moves(terms: Terms, path: Path, t: int) -> tuple[float, float]:
-    rise = terms.charge_power * terms.stage_hours * terms.charge_efficiency
-    return rise, terms.discharge_power * terms.stage_hours / terms.discharge_efficiency
+    seen = on_path(terms, path, t)
+    return largest_moves_at(terms, seen.load, seen.output)
 
 
 @kernel
@@ -23,6 +24,16 @@ def largest_moves(terms: Terms, path: Path) -> tuple[Floats, Floats]:
     rise, fall = np.empty(len(path.price)), np.empty(len(path.price))
     for t in range(len(rise)):
         rise[t], fall[t] = _largest_moves(terms, path, t)
+    return rise, fall
+
+
+@kernel
+def sure_reach(terms: Terms, stages: Stages) -> tuple[float, float]:
+    """The MWh by which all the stages together can raise and lower the level behind a connection, whatever comes."""
+    rise = fall = 0.0
+    for t in range(len(stages.price)):
+        moves = sure_moves(terms, stages, t)
+        rise, fall = rise + moves[0], fall + moves[1]
     return rise, fall
 
 
@@ -36,7 +47,7 @@ def next_level(
         target = standard.decide(curve, view, terms, n_soc, stages_left, level, path, t)
     else:
         target = analytical.decide(curve, view, terms, n_soc, stages_left, level, path, t)
-    # From a level that cannot reach the end any more, get as close as power allows.
+    # From a level that cannot reach the end any more, get as close as power and the connection allow.
     rise, fall = _largest_moves(terms, path, t)
     return min(max(target, level - fall, 0.0), level + rise, terms.capacity)
 

@@ -10,30 +10,35 @@ import numpy as np
 from cses.arrays import Floats, Integers
 from cses.kernels.analytical.reward import corners, describe, is_kinked, marginal_at, marginal_line
 from cses.kernels.arrays import Path, Terms
+from cses.kernels.conditions import is_connected, on_path
 from cses.kernels.jit import helper, kernel
 from cses.kernels.simd import first, spread
 
-_MOST_REWARD_KNOTS = 8
+_MOST_REWARD_KNOTS = 24
+_BESIDE = 1e-12  # of the capacity: how far from a step its two sides are read
 
 
 @helper
 def _reward_curve(terms: Terms, path: Path, t: int, curve: Floats) -> tuple[int, float]:
     """Write the marginal reward against the release; return its length and the first release's reward."""
-    max_load, size, reward = path.max_load[t], 0, 0.0
-    outcome = describe(terms, 1.0, path.price[t], path.impact[t], path.output[t], max_load)
+    outcome, size, reward = describe(terms, 1.0, on_path(terms, path, t)), 0, 0.0
     for side in range(2 if outcome.sell_threshold == outcome.sell else 1):
         energy = terms.discharge_efficiency if side else 1.0 / terms.charge_efficiency
         limit = min(
             terms.capacity,
             (terms.discharge_power if side else terms.charge_power) * terms.stage_hours / energy,
         )
+        beside = 0.0
+        if is_connected(terms):
+            limit, beside = min(limit, outcome.most_fall if side else outcome.most_rise), _BESIDE * terms.capacity
         low, high = (0.0, limit) if side else (-limit, 0.0)
         line = marginal_line(
-            outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, max_load, is_kinked(terms)
+            outcome, spread(outcome.sell if side else outcome.buy), spread(energy), terms, is_kinked(terms)
         )
-        for i, release in enumerate((low, *corners(outcome, energy, terms, max_load), high)):
-            if i == 0 or i == 3 or low < release < high:
-                marginal = first(marginal_at(line, spread(-release)))
+        for i, release in enumerate((low, *corners(outcome, energy, terms), high)):
+            inside = 0 < i < 5
+            for above in range(1 + (inside and is_connected(terms)) if not inside or low < release < high else 0):
+                marginal = first(marginal_at(line, spread(-release + (-beside if above or i == 0 else beside))))
                 if size:
                     marginal = min(marginal, curve[1, size - 1])
                     reward -= (1 - side) * (release - curve[0, size - 1]) * 0.5 * (marginal + curve[1, size - 1])

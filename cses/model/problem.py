@@ -13,6 +13,8 @@ from cses.arrays import Floats
 from cses.errors import InputError
 from cses.kernels.arrays import UNLIMITED, Stages, Terms
 from cses.kernels.chain import state_weights
+from cses.kernels.dispatch import sure_reach
+from cses.model.connection import Connection, connected, stage_fees
 
 Objective = Literal["price_taker", "arbitrage", "welfare"]
 Demand = Literal["bounded", "linear"]
@@ -64,7 +66,7 @@ class Community:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Prices (currency/MWh) or renewable output (MW), independent from stage to stage."""
+    """Prices (currency/MWh), or renewable output or load (MW), independent from stage to stage."""
 
     values: ArrayLike  # stages × nodes, or one known value per stage
     weights: ArrayLike | None = None  # stages × nodes, or one row for all stages; None is equal weights
@@ -91,20 +93,22 @@ class Problem:
     market: Market = Market()
     community: Community = Community()
     renewable: Outcomes | None = None
+    connection: Connection | None = None
+    community_load: Outcomes | None = None  # MW, independent of the output; it takes the place of `max_load`
     _stages: Stages = field(init=False, repr=False)
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, kinds in _PARTS.items():
-            if not isinstance(getattr(self, name), kinds) and (name, getattr(self, name) is None) != (
-                "renewable",
-                True,
-            ):
+            if not (isinstance(getattr(self, name), kinds) or (name in _OPTIONAL and getattr(self, name) is None)):
                 raise InputError(f"{name} must be a cses.{kinds[0].__name__}, not {type(getattr(self, name)).__name__}")
         checks.choice("end", self.end, ("at_least", "equal"))
         terms = make_terms(self.battery, self.community, self.stage_hours, self.objective, self.end == "equal")
         stages = _make_stages(self)
-        _check_reachable(terms, len(stages.price))
+        if self.connection or self.community_load:
+            meter = self.connection or Connection()
+            terms, stages = connected(terms, meter.import_limit, meter.export_limit), _behind(meter, self, stages)
+        _check_reachable(terms, stages)
         object.__setattr__(self, "_terms", terms)
         object.__setattr__(self, "_stages", stages)
 
@@ -127,7 +131,10 @@ _PARTS: dict[str, tuple[type, ...]] = {
     "market": (Market,),
     "community": (Community,),
     "renewable": (Outcomes,),
+    "connection": (Connection,),
+    "community_load": (Outcomes,),
 }
+_OPTIONAL = ("renewable", "connection", "community_load")
 
 
 def _arguments(kind: type, name: str, mapping: object) -> dict[str, Any]:
@@ -224,11 +231,32 @@ def _make_stages(problem: Problem) -> Stages:
     )
 
 
-def _check_reachable(terms: Terms, stages: int) -> None:
-    needed = (terms.final_soc - terms.initial_soc) * terms.capacity
-    rise, fall = terms.largest_moves
-    if needed > stages * rise * (1 + 1e-9) or (terms.ends_equal and -needed > stages * fall * (1 + 1e-9)):
+def _behind(connection: Connection, problem: Problem, stages: Stages) -> Stages:
+    """The stages with fees, and with an outcome for each pair of an output and a load."""
+    count, outputs = stages.output.shape
+    given = problem.community_load or Outcomes(np.zeros(count))
+    load = _nodes("community_load", given.values)
+    load = checks.shaped("community_load.values", load, (count, load.shape[1]))
+    weight = _weights("community_load.weights", given.weights, load.shape, load.shape[1:])
+    import_fee, export_fee = stage_fees(connection, count)
+    return stages._replace(
+        output=stages.output.repeat(load.shape[1], axis=1),
+        output_weight=(stages.output_weight[:, :, None] * weight[:, None, :]).reshape(count, -1),
+        max_load=np.zeros(count) if problem.community_load else stages.max_load,
+        load=np.tile(load, outputs),
+        import_fee=import_fee,
+        export_fee=export_fee,
+    )
+
+
+def _check_reachable(terms: Terms, stages: Stages) -> None:
+    needed, count = (terms.final_soc - terms.initial_soc) * terms.capacity, len(stages.price)
+    if not needed:
+        return
+    rise, fall = sure_reach(terms, stages) if terms.connected else (count * move for move in terms.largest_moves)
+    if needed > rise * (1 + 1e-9) or (terms.ends_equal and -needed > fall * (1 + 1e-9)):
+        limits = "power and the connection allow" if terms.connected else "power allows"
         raise InputError(
             f"battery.final_soc is unreachable: the level must move {abs(needed):g} MWh, "
-            f"and power allows {stages * (rise if needed > 0 else fall):g} MWh in {stages} stages"
+            f"and {limits} {rise if needed > 0 else fall:g} MWh in {count} stages"
         )

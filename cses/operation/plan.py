@@ -45,7 +45,8 @@ def _schedule(period: Period, cell: Cell, level: float, span: slice) -> xr.Datas
         level = float(parts[-1].next_level[-1])
     run = xr.concat(parts, "stage").isel(stage=slice(span.stop - span.start))
     power = (run.sold / period.rules.stage_hours).assign_attrs(units="MW", long_name="sold if positive")
-    return run[["sold", "level", "next_level"]].assign(power=power + 0.0, price_forecast=run.price)
+    site = [name for name in ("community_load", "renewable", "spilled", "grid_flow") if period.rules.connected]
+    return run[["sold", "level", "next_level", *site]].assign(power=power + 0.0, price_forecast=run.price)
 
 
 def _table_and_curves(period: Period, cell: Cell, level: float) -> xr.Dataset:

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from cses import checks
 from cses.arrays import Floats, Integers
 from cses.backtest.cell import Cell
+from cses.backtest.packing import path_of_means
 from cses.backtest.period import Period
-from cses.backtest.run import choose_solver
+from cses.backtest.run import play_windows, start_runs
 from cses.errors import InputError
 from cses.forecast.common import between
 from cses.kernels.arrays import Path, Terms, Views
-from cses.kernels.dispatch import CARRY_ON
-from cses.kernels.settlement import SOLD, settle
+from cses.kernels.dispatch import CARRY_ON, largest_moves
+from cses.kernels.settlement import FLOW, SOLD, SPILLED, meter_readings, settle
 from cses.model.problem import Problem, price_impact
 from cses.solving.solver import Solver
 
@@ -33,6 +34,9 @@ _UNITS = {
     "price": "currency/MWh",
     "ex_post_price": "currency/MWh",
     "renewable": "MW",
+    "community_load": "MW",
+    "grid_flow": "MW",
+    "spilled": "MW",
     "arbitrage": "currency",
     "consumer_surplus": "currency",
     "renewable_surplus": "currency",
@@ -49,8 +53,11 @@ def dispatch_table(terms: Terms, held: Floats, path: Path, dims: tuple[str, ...]
     """Levels before and after each decision, settled along the path."""
     names = ("level", "next_level", "price", "renewable", "sold", "ex_post_price", "arbitrage")
     rows = (*held, path.price, path.output, *settle(terms, held[0] - held[1], path))
-    columns = zip((*names, "consumer_surplus", "renewable_surplus"), rows, strict=True)
-    return _with_units(xr.Dataset({name: (dims, row.reshape(shape)) for name, row in columns}))
+    columns = dict(zip((*names, "consumer_surplus", "renewable_surplus"), rows, strict=True))
+    if terms.connected:
+        readings = meter_readings(terms, columns["sold"], path)
+        columns |= {"community_load": path.load, "grid_flow": readings[FLOW], "spilled": readings[SPILLED]}
+    return _with_units(xr.Dataset({name: (dims, row.reshape(shape)) for name, row in columns.items()}))
 
 
 class Policy:
@@ -61,14 +68,22 @@ class Policy:
     """
 
     def __init__(
-        self, solver: Solver, window: Integers, capacity: float, locate: Locate, impact: Impact, as_swept: bool = False
+        self,
+        solver: Solver,
+        window: Integers,
+        capacity: float,
+        locate: Locate,
+        impact: Impact,
+        swept: Terms | None = None,
     ) -> None:
+        """`swept` are the terms of a sweep's cell, which lack any shadow cost that the solver decides by."""
         self._solver, self._capacity, self._locate, self._impact = solver, capacity, locate, impact
+        self._settled_by = swept or solver.terms
         self._begin, self._valued, self._horizon = map(int, window)
         stages, self._states = solver.stages.state_weight.shape
         every = np.tile(np.arange(self._states)[:, None], (stages, 1, 1))
         # A sweep rounds its curves in order to share them, and a cell's policy must be the one that it ran.
-        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)), shared=as_swept)
+        kept = solver.workspace(window[None], Views(every, np.ones(every.shape)), shared=swept is not None)
         solver.backward(window[None], keep=kept)
         self._curves = kept.curves
 
@@ -102,7 +117,10 @@ class Policy:
             raise InputError(f"window must be from 0 to {len(windows) - 1}, not {index}")
         group, rules = period.group(windows[index : index + 1]), period.rules
         first_row = period.origin_row[np.searchsorted(period.origin, group.start)]
-        solver = replace(choose_solver(period, cell, period.group(windows[:1])), stages=group.stages)
+        (run,) = start_runs(period, [cell])
+        if run.budget:  # the shadow cost follows from all earlier windows
+            play_windows([run], windows[:index])
+        solver = replace(run.deciding(group.start), stages=group.stages)
 
         def locate(stage: Integers, price: Floats) -> tuple[Integers, Floats]:
             return period.prices.locate(first_row + stage, price)
@@ -112,7 +130,7 @@ class Policy:
                 rules.impact(price) if slope is None else price_impact(slope, rules.demand_elasticity, rules.elasticity)
             )
 
-        return cls(solver, group.windows[0], cell.capacity, locate, impact, as_swept=True)
+        return cls(solver, group.windows[0], cell.capacity, locate, impact, run.solver.terms)
 
     def _decide(
         self,
@@ -121,27 +139,31 @@ class Policy:
         price: ArrayLike,
         renewable: ArrayLike | None,
         slope: ArrayLike | None,
+        community_load: ArrayLike | None,
     ) -> tuple[Floats, Path, tuple[int, ...]]:
         given = [checks.array("stage", stage), level, checks.array("price", price)]
         given.append(checks.array("renewable", 0.0 if renewable is None else renewable))
         given.append(checks.array("slope", 0.0 if slope is None else slope, signed=False))
+        given.append(checks.array("community_load", 0.0 if community_load is None else community_load))
+        if community_load is not None and not self._solver.terms.connected:
+            raise InputError("community_load needs a problem or a study that has a connection or a community_load")
         try:
             shape = np.broadcast_shapes(*(values.shape for values in given))
         except ValueError as error:
             shapes = ", ".join(str(values.shape) for values in given)
-            raise InputError(f"stage, level, price, renewable and slope have shapes that differ: {shapes}") from error
-        at, level, price, output, slopes = (np.broadcast_to(values, shape).flatten() for values in given)
+            raise InputError(
+                f"stage, level, price, renewable, slope and load have shapes that differ: {shapes}"
+            ) from error
+        at, level, price, output, slopes, load = (np.broadcast_to(values, shape).flatten() for values in given)
         index = at.astype(np.int64)
         if ((index != at) | (index < 0) | (index >= self._valued)).any():
             raise InputError(f"stage must be a whole number from 0 to {self._valued - 1}")
-        stages, rows = self._solver.stages, self._begin + index
-        if renewable is None:
-            output = (stages.output[rows] * stages.output_weight[rows]).sum(axis=1)
-        path = Path(
-            price,
-            self._impact(index, price, None if slope is None else slopes),
-            output,
-            stages.max_load[rows],
+        path = path_of_means(self._solver.stages, self._begin + index)
+        path = path._replace(
+            price=price,
+            impact=self._impact(index, price, None if slope is None else slopes),
+            output=path.output if renewable is None else output,
+            load=path.load if community_load is None else load,
         )
         states, weights = self._locate(index, price)
         curves = np.ascontiguousarray(index[:, None] * self._states + states)
@@ -161,9 +183,10 @@ class Policy:
         price: ArrayLike,
         renewable: ArrayLike | None = None,
         slope: ArrayLike | None = None,
+        community_load: ArrayLike | None = None,
     ) -> Floats:
-        """The MWh to sell. The arguments broadcast; output defaults to its forecast mean."""
-        held, path, shape = self._decide(stage, self._levels(level), price, renewable, slope)
+        """The MWh to sell, from `level` MWh. The arguments broadcast, and are otherwise those of `simulate`."""
+        held, path, shape = self._decide(stage, self._levels(level), price, renewable, slope, community_load)
         return settle(self._solver.terms, held[0] - held[1], path)[SOLD].reshape(shape)[()]
 
     def table(
@@ -172,10 +195,12 @@ class Policy:
         level: ArrayLike | None = None,
         renewable: ArrayLike | None = None,
         stage: ArrayLike | None = None,
+        community_load: ArrayLike | None = None,
     ) -> xr.Dataset:
         """`sold`, `next_level` and Theorem 1's `case`, by stage × level × price × renewable.
 
         By default: all stages, 11 levels, 21 quantiles of the price nodes, and the output's range.
+        Where the community has a load, `community_load` is one more dimension, by default its range.
         """
         stages, rows = self._solver.stages, slice(self._begin, self._begin + self._valued)
         if price is None:
@@ -188,10 +213,14 @@ class Policy:
             "price": np.ravel(price),
             "renewable": np.ravel(renewable),
         }
-        at, levels, prices, outputs = np.meshgrid(*axes.values(), indexing="ij", sparse=True)
-        held, path, shape = self._decide(at, levels, prices, outputs, None)
+        if community_load is None and stages.load[rows].any():
+            community_load = np.unique(np.quantile(stages.load[rows], [0, 0.5, 1]))
+        if community_load is not None:
+            axes["community_load"] = np.ravel(community_load)
+        at, levels, prices, outputs, *loads = np.meshgrid(*axes.values(), indexing="ij", sparse=True)
+        held, path, shape = self._decide(at, levels, prices, outputs, None, loads[0] if loads else None)
         terms, (before, after) = self._solver.terms, held.reshape(2, *shape)
-        (rise, fall), near = terms.largest_moves, 1e-9 * terms.capacity
+        (rise, fall), near = (moves.reshape(shape) for moves in largest_moves(terms, path)), 1e-9 * terms.capacity
         down, up = after < before - near, after > before + near
         emptied, filled = (
             after < np.maximum(before - fall, 0) + near,
@@ -237,6 +266,7 @@ class Policy:
         renewable: ArrayLike | None = None,
         slope: ArrayLike | None = None,
         level: float | None = None,
+        community_load: ArrayLike | None = None,
     ) -> xr.Dataset:
         """Run the policy along one path or along paths × stages.
 
@@ -245,12 +275,13 @@ class Policy:
             renewable: output in MW; by default its forecast mean.
             slope: h in currency/MWh per MW; by default the one that belongs to each price.
             level: the MWh held at the start; by default the initial level.
+            community_load: MW, behind a connection; by default its forecast mean.
         """
         prices = checks.array("price", price)
         if prices.ndim not in (1, 2) or prices.shape[-1] != self._valued:
             raise InputError(f"price has shape {prices.shape}, but a path has {self._valued} stages")
         levels = np.full(self._valued, CARRY_ON)
         levels[0] = self._solver.terms.initial_soc * self._capacity if level is None else self._levels(level)
-        held, path, shape = self._decide(np.arange(self._valued), levels, prices, renewable, slope)
-        table = dispatch_table(self._solver.terms, held, path, ("path", "stage")[-len(shape) :], shape)
+        held, path, shape = self._decide(np.arange(self._valued), levels, prices, renewable, slope, community_load)
+        table = dispatch_table(self._settled_by, held, path, ("path", "stage")[-len(shape) :], shape)
         return table.assign_coords(stage=np.arange(self._valued))

@@ -35,7 +35,7 @@ def for_sweep(stages: Stages, terms: Terms, method: str, window: Integers) -> So
 
 def _coarse_grids(stages: Stages, terms: Terms, window: Integers) -> Iterator[int]:
     """Ever larger N that fill whole vectors, have the end level on the grid, and keep every move short."""
-    if terms.stage_hours >= 1 or stages.price[0].size < _FEWEST_OUTCOMES:
+    if terms.connected or terms.stage_hours >= 1 or stages.price[0].size < _FEWEST_OUTCOMES:
         return
     move = max(terms.largest_moves) / terms.capacity
     # V has a corner one full-power move from each bound, unless the price impact rounds it off.

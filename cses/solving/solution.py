@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
     from cses.operation.policy import Policy
 
+_CAPACITY_STEP = 0.01  # of the capacity, where U'(C) is a difference
+
 
 class Solution:
     """What `solve` returns. Money is in currency, over the whole horizon.
@@ -52,7 +54,10 @@ class Solution:
 
     @property
     def arbitrage(self) -> float:
-        """The policy's expected trading profit at ex-post prices, after cycling cost."""
+        """The policy's expected trading profit at ex-post prices, after cycling cost.
+
+        Behind a connection it is the saving on the community's bill, less the price impact and wear.
+        """
         return self._exists * self._expected.arbitrage
 
     @property
@@ -64,6 +69,9 @@ class Solution:
     def capacity_marginal(self) -> float:
         """U'(C) in currency per MWh, with `initial_soc` and the MW limits held."""
         terms = self._solver.terms
+        if terms.connected:  # its limits and the bill's corners are fixed in MW too
+            finer = replace(self._solver, n_soc=self.n_soc * (4 if self.method == "analytical" else 1))
+            return float(finer.value_slope(self._window, "capacity", _CAPACITY_STEP)[0]) / terms.capacity
         if min(terms.largest_moves) >= terms.capacity:
             return self._expected.scaled_marginal
         # Shadow prices converge only to first order, so they get a finer grid where that is cheap.
@@ -78,10 +86,14 @@ class Solution:
         return Policy.of_problem(self.problem, self._solver)
 
     def simulate(
-        self, price: ArrayLike, renewable: ArrayLike | None = None, slope: ArrayLike | None = None
+        self,
+        price: ArrayLike,
+        renewable: ArrayLike | None = None,
+        slope: ArrayLike | None = None,
+        community_load: ArrayLike | None = None,
     ) -> "xr.Dataset":
         """Run the policy along one path, or many. See `Policy.simulate`."""
-        return self.policy.simulate(price, renewable, slope)
+        return self.policy.simulate(price, renewable, slope, community_load=community_load)
 
 
 def solve(problem: Problem, method: Method = "analytical", n_soc: int | None = None) -> Solution:

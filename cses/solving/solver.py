@@ -1,7 +1,7 @@
 """Running either method's kernels on a set of windows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal, NamedTuple, get_args
 
@@ -15,7 +15,7 @@ from cses.kernels.analytical import backward as analytical
 from cses.kernels.analytical import curve
 from cses.kernels.analytical.curve import row_length
 from cses.kernels.analytical.sharing import SPACING, Snapshots, no_snapshots
-from cses.kernels.arrays import PRICE_TAKER, VALUE_ONLY, WELFARE, Path, Stages, Terms, Views
+from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, VALUE_ONLY, WELFARE, Path, Stages, Terms, Views
 from cses.kernels.dispatch import dispatch
 from cses.kernels.standard import backward as standard
 from cses.kernels.standard import levels as standard_levels
@@ -75,15 +75,15 @@ class Solver:
         """What `workspace` takes for each valued stage, with one view."""
         return 8 * self._row_length * (2 + 4 * self.stages.price.shape[1] // SPACING)
 
+    @property
+    def _shares(self) -> bool:
+        return self.method == "analytical" and not (self.short_moves or self.terms.connected)
+
     def workspace(self, windows: Integers, views: Views, shared: bool = False) -> Workspace:
         """Room for the value curves. If `shared`, it may pass between solvers that differ in their end level alone."""
         shape = (int(windows[:, 1].sum()), views.state.shape[1], 2, self._row_length)
         checks.fits_in_memory(f"the policy at n_soc = {self.n_soc}", 8.0 * math.prod(shape))
-        count = (
-            int((-(-windows[:, 1] // SPACING)).sum())
-            if shared and self.method == "analytical" and not self.short_moves
-            else 0
-        )
+        count = int((-(-windows[:, 1] // SPACING)).sum()) if shared and self._shares else 0
         return Workspace(views, np.empty(shape), no_snapshots(count, self.stages.price.shape[1], shape[-1]))
 
     def backward(self, windows: Integers, detail: int = VALUE_ONLY, keep: Workspace = _NOTHING) -> Floats:
@@ -91,7 +91,7 @@ class Solver:
         problem = (self.stages, windows, self.terms, int(self.n_soc), detail)
         if self.method == "standard":
             return standard.backward(*problem, keep.views, keep.curves)
-        return analytical.backward(*problem, self.short_moves, *keep)
+        return analytical.backward(*problem, None if self.terms.connected else self.short_moves, *keep)
 
     def dispatch(
         self,
@@ -111,6 +111,12 @@ class Solver:
         read = standard_levels.marginal_values if self.method == "standard" else curve.marginal_values
         return read(curves, self.terms, int(self.n_soc), stages_left, levels)
 
+    def value_slope(self, windows: Integers, name: str, share: float) -> Floats:
+        """Each window's change in value as one of the terms grows by its own size, by a central difference."""
+        size = getattr(self.terms, name)
+        less, more = (replace(self, terms=self.terms._replace(**{name: size * (1 + step)})) for step in (-share, share))
+        return (more.backward(windows)[:, 0] - less.backward(windows)[:, 0]) / (2 * share)
+
     def expected(self, totals: Floats) -> Expected:
         """Make the value and its breakdown into the figures that they stand for."""
         value, welfare, term = map(float, totals)
@@ -129,15 +135,16 @@ def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDAr
     for w, (begin, _, horizon) in enumerate(windows):
         stage = np.arange(horizon)
         highest = np.minimum(terms.capacity, terms.initial_soc * terms.capacity + stage * rise)
-        rows = begin + stage[highest > terms.capacity * (terms.final_soc + 1e-12) + (horizon - 1 - stage) * fall]
-        reward = price = stages.price[rows]
+        sure_fall = 0.0 if terms.export_limit < UNLIMITED else fall
+        rows = begin + stage[highest > terms.capacity * (terms.final_soc + 1e-12) + (horizon - 1 - stage) * sure_fall]
+        # Behind a connection the first MWh sold saves at least the export price, and the load adds to demand.
+        reward = price = stages.price[rows] - (stages.export_fee[rows, None, None] if terms.connected else 0.0)
         if terms.objective == WELFARE:
-            most = stages.max_load[rows, None, None]
-            load = (
-                np.clip(most - terms.elasticity * price, 0, most) if terms.bounded else most - terms.elasticity * price
-            )
+            most = (stages.max_load[rows] + (stages.load[rows].min(axis=1) if terms.connected else 0.0))[:, None, None]
+            load = most - terms.elasticity * stages.price[rows]
             output = np.where(stages.output_weight[rows] > 0, stages.output[rows], -np.inf).max(axis=1)
-            reward = price + stages.impact[rows] * (load - output[:, None, None])
+            net_load = (np.clip(load, 0, most) if terms.bounded else load) - output[:, None, None]
+            reward = price + stages.impact[rows] * net_load
         possible = stages.price_weight[rows] * stages.state_weight[rows, :, None] > 0
         forced[w] = (possible & (np.minimum(price, reward) < 0)).any()
     return forced

@@ -56,8 +56,9 @@ def _tables(plan: xr.Dataset) -> dict[str, pd.DataFrame]:
     local = plan.drop_vars("stage").assign_coords(time=[time.isoformat() for time in _local_times(plan)])
     if _is_schedule(plan):
         columns = ["power", "sold", "level", "next_level", "price_forecast"]
+        columns += [str(name) for name in plan.data_vars if name not in columns]
         return {"schedule.csv": local[columns].to_dataframe().reset_index()}
-    lookup = local[["sold", "next_level", "case"]].to_dataframe(["time", "level", "price", "renewable"]).reset_index()
+    lookup = local[["sold", "next_level", "case"]].to_dataframe(local.sold.dims).reset_index()
     bids = local[list(POINTS)].to_dataframe(["time", "point"]).dropna().reset_index().drop(columns="point")
     bids.insert(1, "level", plan.attrs["bid_level"])
     bids.insert(2, "side", np.select([bids.power > 0, bids.power < 0], ["offer", "bid"], "rest"))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from cses.backtest.period import Period
 from cses.backtest.rules import Rules
+from cses.backtest.site import Site
 from cses.forecast.common import PriceForecasts
 from cses.model.supply import SupplyCurve
 from storage.results.reader import Location, find_store
@@ -28,6 +29,13 @@ _PARTS = {
     "gain": (("row",), "1", "weight of the row's real price in the signal"),
     "memory": (("row",), "1", "part of the signal from earlier real prices"),
 }
+# The parts of `Site`: name, dimensions, units and meaning.
+_SITE = (
+    ("community_load", ("time",), "MW", "the community's load, as it came"),
+    ("load_nodes", ("row", "renewable_node"), "MW", "the load that goes with each renewable outcome"),
+    ("import_fee", ("time",), _PRICE, "added to the price of an import"),
+    ("export_fee", ("time",), _PRICE, "taken off the price of an export"),
+)
 
 
 def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
@@ -49,6 +57,8 @@ def period_dataset(period: Period, times: pd.DatetimeIndex) -> xr.Dataset:
         "from_price": (("supply_row",), rules.supply.from_price, _PRICE, "where each slope starts"),
         "slope": (("supply_row",), rules.supply.slope, f"{_PRICE}/MW", "slope of the supply curve"),
     } | {name: (dims, getattr(period.prices, name), *about) for name, (dims, *about) in _PARTS.items()}
+    for (name, dims, units, meaning), values in zip(_SITE, period.site or (), strict=False):
+        described[name] = (dims, values, units, meaning)
     variables = {
         name: (dims, values, {"units": units, "long_name": meaning})
         for name, (dims, values, units, meaning) in described.items()
@@ -89,4 +99,5 @@ def dataset_period(forecasts: xr.Dataset) -> Period:
         prices=PriceForecasts(**{name: read(name) for name in _PARTS}),
         outputs=read("renewable_nodes"),
         output_weights=read("renewable_weights"),
+        site=Site(*(read(name) for name, *_ in _SITE)) if settings.get("connected") else None,
     )

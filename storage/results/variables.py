@@ -16,6 +16,27 @@ NUMBERS = {
     "solve_seconds": ("s", "solver time"),
     "daily_realized_value": ("currency", "realised value of each local day"),
 }
+# Only in a study with a cap on cycles.
+CAP_NUMBERS = {
+    "uncapped_hindsight_value": ("currency/day", "the value with hindsight, were there no cap on cycles"),
+    "cycle_shadow_cost": ("currency/MWh", "mean shadow cost on each MWh sold, by which the policy kept to the cap"),
+}
+# Only in a study with a connection or a community's load.
+COMMUNITY_NUMBERS = {
+    "bill": ("currency/day", "the community's bill at ex-ante prices, with the store"),
+    "bill_without_store": ("currency/day", "the bill without it"),
+    "energy_saving": ("currency/day", "the part of the saving that the store's trades earn at energy prices"),
+    "fee_saving": ("currency/day", "the part that is fees avoided"),
+    "rescue_saving": ("currency/day", "the part that is output no longer spilled, at the energy price of its time"),
+    "rescued_output": ("MWh/day", "output no longer spilled"),
+    "self_consumption": ("1", "share of the output that the load uses, at once or through the store"),
+    "self_consumption_without_store": ("1", "the same without the store"),
+    "self_sufficiency": ("1", "share of the load that the output meets, at once or through the store"),
+    "self_sufficiency_without_store": ("1", "the same without the store"),
+    "peak_import": ("MW", "highest import"),
+    "peak_import_without_store": ("MW", "the same without the store"),
+    "self_consumption_rule_value": ("currency/day", "realised value of storing any surplus and covering any deficit"),
+}
 DAILY = "daily_realized_value"
 FLAGS = {
     "exact": "false where the planned figures may be less accurate than usual",

@@ -15,7 +15,7 @@ from cses.backtest.period import Period
 from cses.errors import InputError
 from storage.results.forecasts import dataset_period, open_forecasts, period_dataset
 from storage.results.supply import fit_dataset
-from storage.results.variables import NUMBERS
+from storage.results.variables import CAP_NUMBERS, COMMUNITY_NUMBERS, NUMBERS
 from storage.results.writer import Numbers, Store
 from sweeps.grid.provenance import changes, input_warnings, refuse_changes, refuse_older_format, store_attributes
 from sweeps.grid.search import CapacitySearch
@@ -170,7 +170,8 @@ class Work:
 
 def stored_numbers(study: Study) -> Numbers:
     """The numeric variables of a study's store."""
-    return NUMBERS
+    capped = CAP_NUMBERS if study.values_of("battery", "cycles_per_year") else {}
+    return NUMBERS | capped | (COMMUNITY_NUMBERS if study.is_connected else {})
 
 
 def _along(axes: Axes, others: Axes, study: dict[str, Any]) -> Axes:

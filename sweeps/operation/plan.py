@@ -1,6 +1,7 @@
 """Loading a study's latest data for the next window's plan."""
 
 import json
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,11 @@ from sweeps.operation.cells import choose_cell
 from sweeps.study.file import StudyLike, load_study
 from sweeps.study.inputs import load_inputs, make_forecasts
 from sweeps.study.schema import Study
+
+_UNCAPPED = (
+    "cycles_per_year: A plan does not know the cycles that are spent, so it ignores the cap. To keep to it, add the "
+    "backtest's cycle_shadow_cost to battery.cycling_cost."
+)
 
 
 def make_plan(
@@ -40,6 +46,9 @@ def make_plan(
     if level > cell.capacity:
         raise InputError(f"level is {level:g} MWh, but the capacity is {cell.capacity:g} MWh.")
     inputs = load_inputs(loaded.model_copy(update={"period": type(loaded.period)(last_days=1)}), forecast)
+    inputs = replace(inputs, rules=replace(inputs.rules, replan_hours=None))  # a plan is made once
+    if inputs.rules.for_cell(cell).cycles_per_year not in (None, math.inf):
+        inputs.notes.append(_UNCAPPED)
     horizon = next_horizon(inputs.history, inputs.rules.for_cell(cell), cell.periodicity)
     period = make_forecasts(replace(inputs, history=horizon.history), [cell.periodicity], until=horizon.span.stop)
     return plan_horizon(horizon, period, cell, level).assign_attrs(

@@ -15,6 +15,9 @@ class BatteryKeys(Block):
     lookahead: Annotated[Number, Field(gt=0, le=720)] | None = Field(
         default=None, description="How far past its end a window looks under `carry`, in hours."
     )
+    cycles_per_year: NotNegative | None = Field(
+        default=None, description="A warranty's cap on full cycles, as falls in level over the capacity, in a year."
+    )
 
 
 class SolverKeys(Block):

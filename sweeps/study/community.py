@@ -1,12 +1,11 @@
-"""The `[community]` block."""
+"""The `[community]` and `[connection]` blocks."""
 
-from typing import Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
-from sweeps.study.blocks import Block, NotNegative
+from sweeps.study.blocks import Block, NotNegative, is_number
 
 
 class CommunityKeys(Block):
@@ -15,3 +14,43 @@ class CommunityKeys(Block):
     demand: Literal["bounded", "linear"] = Field(
         default="bounded", description="Whether load is held from 0 to max_load."
     )
+
+
+def fee_rows(fee: Any) -> list[tuple[float, float]]:
+    """A fee as rows of (from hour, fee)."""
+    rows = [(0.0, fee)] if is_number(fee) else fee
+    is_table = isinstance(rows, list | tuple) and all(isinstance(row, list | tuple) and len(row) == 2 for row in rows)
+    if not (is_table and rows and all(is_number(number) for row in rows for number in row)):
+        raise ValueError("must be a number, or rows of [from_hour, fee] such as [[0, 60], [17, 120], [21, 60]]")
+    if rows[0][0] < 0 or rows[-1][0] >= 24 or any(row[0] >= following[0] for row, following in pairwise(rows)):
+        raise ValueError("must have rows whose hours rise, from 0 to under 24")
+    return [(float(hour), float(value)) for hour, value in rows]
+
+
+def _fee_at(rows: list[tuple[float, float]], hour: float) -> float:
+    return next((fee for start, fee in reversed(rows) if start <= hour), rows[-1][1])
+
+
+Fee = Annotated[float | list[tuple[float, float]], BeforeValidator(lambda fee: fee_rows(fee) and fee)]
+
+
+class ConnectionKeys(Block):
+    import_fee: Fee = Field(default=0.0, description="Added to the price of each MWh imported, in currency/MWh.")
+    export_fee: Fee = Field(default=0.0, description="Taken off the price of each MWh exported, in currency/MWh.")
+    import_limit: NotNegative | None = Field(default=None, description="The most that may be imported, in MW.")
+    export_limit: NotNegative | None = Field(default=None, description="The most that may be exported, in MW.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        imports, exports = fee_rows(self.import_fee), fee_rows(self.export_fee)
+        for hour, _ in sorted(imports + exports):
+            if (pays := _fee_at(imports, hour)) + (is_charged := _fee_at(exports, hour)) < 0:
+                from cses.model.connection import not_concave
+
+                raise ValueError(not_concave(pays, is_charged, f"from hour {hour:g}"))
+        return self
+
+    @property
+    def has_fees(self) -> bool:
+        """Whether any fee is other than zero."""
+        return any(fee for _, fee in fee_rows(self.import_fee) + fee_rows(self.export_fee))

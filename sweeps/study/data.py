@@ -17,6 +17,7 @@ class DataKeys(Block):
     day_ahead: Source | None = Field(default=None, description="Day-ahead prices, as the forecast's baseline.")
     renewable: Source | None = Field(default=None, description="The community's renewable output, in MW.")
     load: Source | None = Field(default=None, description='The whole market\'s load in MW, for `slope = "fit"`.')
+    community_load: Source | None = Field(default=None, description="The community's own load, in MW.")
 
     def sources(self) -> dict[str, Source]:
         """The series that are given, by role."""

@@ -21,6 +21,7 @@ from cses.model.history import History
 from cses.model.supply import PAPER_CURVE, SupplyCurve, fit_supply_curve
 from cses.solving.solver import NUMERICS_VERSION
 from storage.market import load_history
+from sweeps.study.connection import check_load, make_site
 from sweeps.study.schema import Study
 from sweeps.study.series_warnings import series_warnings
 from sweeps.study.trading import check_trading
@@ -48,11 +49,13 @@ class Inputs:
         settings = self.study.model_dump(mode="json", exclude={"name", "data", "sweep", "investment"})
         found = {f"{block}.{key}": value for block, keys in settings.items() for key, value in keys.items()}
         history = self.history
-        for role in ("price", "day_ahead", "renewable", "load"):
+        for role in ("price", "day_ahead", "renewable", "load", "community_load"):
             values = getattr(history, role)
             # Rows after the period change nothing, so a file may grow.
             found[f"data.{role}"] = None if values is None else digest(values[: history.stop])
         found["data.price times"] = digest(history.times.asi8[: history.stop], history.slot[: history.stop])
+        # An axis of limits can bring a connection, and with it other forecasts.
+        found["a connection with fees or limits"] = self.study.has_fees_or_limits
         if self.forecaster:
             found["forecast.model"] = "your own"
         return found | {NUMERICS_KEY: NUMERICS_VERSION}
@@ -79,6 +82,7 @@ def load_inputs(study: Study, forecaster: Forecaster | None = None) -> Inputs:
     study = study.model_copy(
         update={"period": period.model_copy(update=days), "forecast": study.forecast.model_copy(update=nodes)}
     )
+    check_load(study, history)
     rules = make_rules(study, history)
     way, cautions = WAYS[rules.trading], check_trading(study, loaded.provenance)
     for periodicity in study.sweep.periodicity:
@@ -106,6 +110,12 @@ def make_rules(study: Study, history: History) -> Rules:
     else:
         supply = SupplyCurve(*np.array(slope if isinstance(slope, list) else [(0.0, slope)]).T.copy())
     shared = study.market.model_dump(exclude={"slope"}) | study.community.model_dump() | study.battery.model_dump()
+    if study.is_connected:
+        shared |= study.connection.model_dump(include={"import_limit", "export_limit"}) | {"connected": True}
+    if history.community_load is not None:
+        shared["max_load"] = 0.0
+    if study.has_fees_or_limits and (history.renewable is not None or history.community_load is not None):
+        shared["replan_hours"] = WAYS[study.market.trading].replan_hours
     return Rules(stage_hours=history.stage_hours, supply=supply, n_soc=study.solver.n_soc, **shared)
 
 
@@ -118,11 +128,13 @@ def make_forecasts(inputs: Inputs, periodicities: Iterable[float], until: int | 
     at_gates, kept = early_origins(origins, blind)
     rows = sum(origin.horizon for origin in origins)
     model = price_model(settings.model, inputs.forecaster)
-    width = settings.renewable_nodes + (6 if model.shares_tables else 2 * nodes + 6)
+    width = settings.renewable_nodes * (1 + rules.connected) + (6 if model.shares_tables else 2 * nodes + 6)
     checks.fits_in_memory(
         f"{len(origins):,} forecasts, one for each start of a sweep.periodicity,", 16.0 * rows * width
     )
     with threadpool_limits(1):  # the matrices are small, and threads would only wait for each other
         prices = way.forecast(history, rules, origins, model, ForecastSettings(nodes, rules.publish_hour))
+        if rules.connected:
+            return make_period(history, rules, origins, prices, *make_site(inputs.study, history, at_gates, kept))
         outputs, weights = arima.forecast_output(history, at_gates, settings.renewable_nodes)
     return make_period(history, rules, origins, prices, (outputs[kept], weights))

@@ -8,7 +8,7 @@ from pydantic import (
 
 from sweeps.study.battery import BatteryKeys, SolverKeys
 from sweeps.study.blocks import Block
-from sweeps.study.community import CommunityKeys
+from sweeps.study.community import CommunityKeys, ConnectionKeys
 from sweeps.study.data import DataKeys, PeriodKeys
 from sweeps.study.investment import InvestmentKeys
 from sweeps.study.market import ForecastKeys, MarketKeys
@@ -33,11 +33,28 @@ class Study(Block):
     period: PeriodKeys = PeriodKeys()
     market: MarketKeys = MarketKeys()
     community: CommunityKeys = CommunityKeys()
+    connection: ConnectionKeys = ConnectionKeys()
     battery: BatteryKeys = BatteryKeys()
     forecast: ForecastKeys = ForecastKeys()
     solver: SolverKeys = SolverKeys()
     sweep: SweepKeys
     investment: InvestmentKeys = InvestmentKeys()
+
+    def values_of(self, block: str, key: str) -> list[float]:
+        """The values that the cells have of a key which a sweep axis may replace; none if neither is given."""
+        single = getattr(getattr(self, block), key)
+        return getattr(self.sweep, key, None) or ([] if single is None else [single])
+
+    @property
+    def has_fees_or_limits(self) -> bool:
+        """Whether the connection makes a MWh worth anything but the price."""
+        limits = self.values_of("connection", "import_limit") + self.values_of("connection", "export_limit")
+        return self.connection.has_fees or bool(limits)
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether the store is valued by what it saves on a community's bill."""
+        return self.has_fees_or_limits or self.data.community_load is not None
 
     @model_validator(mode="after")
     def _default_elasticities(self) -> Self:

@@ -11,11 +11,13 @@ _SAME_SERIES = 0.999  # the correlation of hourly means; real-time prices reach 
 def series_warnings(study: Study, history: History, own_forecast: bool) -> list[str]:
     """Series that change nothing, and one that shows the policy its future."""
     found = []
-    if history.renewable is not None and "welfare" not in study.sweep.objective:
-        found.append(
-            'data.renewable is unused: it changes no money unless sweep.objective is "welfare", '
-            "or the study has a [connection]."
-        )
+    if not study.has_fees_or_limits and "welfare" not in study.sweep.objective:
+        found += [
+            f'data.{role} is unused: it changes no money unless sweep.objective is "welfare", '
+            "or the study has a [connection] with a fee or a limit."
+            for role in ("renewable", "community_load")
+            if getattr(history, role) is not None
+        ]
     if history.load is not None and study.market.slope != "fit":
         found.append('data.load is unused: it changes no money unless market.slope is "fit".')
     if history.day_ahead is not None and own_forecast:

@@ -32,6 +32,7 @@ class Published(WayOfTrading):
     """The store knows the day's prices, and from `publish_hour` on the next day's. It sees its output and load."""
 
     by_day = True
+    replan_hours: float | None = 1.0
 
     def knowledge(self, gate_minutes: float, publish_hour: float) -> str:
         hour, minute = divmod(round(60 * publish_hour), 60)
@@ -82,6 +83,8 @@ class Published(WayOfTrading):
 
 class Auction(Published):
     """At noon the store commits to the next day's schedule, knowing the prices to the end of the present day."""
+
+    replan_hours = None
 
     def knowledge(self, gate_minutes: float, publish_hour: float) -> str:
         return (

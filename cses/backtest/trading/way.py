@@ -27,6 +27,7 @@ class WayOfTrading:
     """The store sees each interval's ex-ante price, and then trades."""
 
     by_day = False  # whether the market sets prices a whole day at a time
+    replan_hours: float | None = 4.0  # behind a connection; each plan allows for every price, so they are few
 
     def knowledge(self, gate_minutes: float, publish_hour: float) -> str:
         """What the store knew, in a sentence for the report."""

@@ -23,6 +23,7 @@ from cses.kernels.analytical.sharing import (
 from cses.kernels.analytical.short_moves import lookahead_stride, step_back_many
 from cses.kernels.analytical.threshold import SHAPE_ROWS, Stage, step_back
 from cses.kernels.arrays import VALUE_ONLY, Stages, Terms, Views
+from cses.kernels.conditions import is_connected, keep_reach, sure_moves
 from cses.kernels.jit import helper, kernel
 from cses.kernels.simd import LANES, load, spread, store
 
@@ -84,7 +85,7 @@ def backward(
     terms: Terms,
     n_soc: int,
     detail: int,
-    short_moves: bool,
+    short_moves: bool | None,
     views: Views,
     curves: Floats,
     snapshots: Snapshots,
@@ -96,6 +97,7 @@ def backward(
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
     `snapshots` is empty, or holds with `curves` what a solve with another end level left: see sharing.py.
     With `short_moves`, the stages that the end level does not bound are left to short_moves.py.
+    None is like false, and also leaves that kernel uncompiled.
     """
     grid = make_grid(terms, n_soc)
     states, width = stages.price.shape[1], per_state(stages, terms)
@@ -106,7 +108,8 @@ def backward(
     start, totals, kept, taken = grid.empty + terms.initial_soc * n_soc, np.zeros((len(windows), 3)), 0, 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
-        there, stage, step = feasible(grid, 0), horizon - 1, rounding_step(stages, begin, grid)
+        reach = (0.0, 0.0)
+        there, stage, step = feasible(grid, terms, 0, reach), horizon - 1, rounding_step(stages, begin, grid)
         ahead.fill(0.0)
         now.fill(0.0)
         while stage >= 0:
@@ -116,7 +119,7 @@ def backward(
                 _expect(stages.transitions, stages.transition_at[begin + stage], now, there, ahead)
             if stage == valued - 1 and valued < horizon:
                 _add_mean(ahead, stages.state_weight[begin + stage], there, start, -1.0, totals[w])
-            if short_moves and there.low == grid.empty and there.high == grid.full:
+            if short_moves is not None and short_moves and there.low == grid.empty and there.high == grid.full:
                 first, stride = _next_stretch(stage, valued, horizon, lookahead_stride(terms, grid))
                 keep = curves[kept : kept + (stage + 1 if stage < valued else 0)]
                 stretch = (stages, begin + first, begin + stage, terms, grid, 1 if detail == VALUE_ONLY else 3, stride)
@@ -127,16 +130,22 @@ def backward(
             if is_due and take_snapshot(snapshots, taken + stage // SPACING, ahead, grid, there, step):
                 restore(snapshots, taken, ahead, there)
                 stage = 0
-            t, here = begin + stage, feasible(grid, horizon - stage)
+            t = begin + stage
             for state in range(states):
                 make_monotone(ahead, state, there)
             if stage < valued and len(curves):
                 _keep_views(ahead, views, t, curves, kept + stage)
+            if is_connected(terms):
+                if stage < valued and len(curves):
+                    keep_reach(curves, kept + stage, reach)
+                rise, fall = sure_moves(terms, stages, t)
+                reach = (reach[0] + rise, reach[1] + fall)
+            here = feasible(grid, terms, horizon - stage, reach)
             list_outcomes(stages, t, terms, grid.cell, outcomes)
-            counts[:], max_load = width, stages.max_load[t]
+            counts[:] = width
             if here.low == there.low and here.high == there.high:
-                pool_outcomes(outcomes, counts, ahead, terms, grid, there, max_load, detail)
-            work = Stage(ahead, shapes, outcomes, counts, cells, found, terms, grid, there, max_load)
+                pool_outcomes(outcomes, counts, ahead, terms, grid, there, detail)
+            work = Stage(ahead, shapes, outcomes, counts, cells, found, terms, grid, there)
             step_back(work, here, detail, now)
             there, stage = here, stage - 1
         _add_mean(now, stages.state_weight[begin], there, start, 1.0, totals[w])

@@ -15,6 +15,7 @@ import numpy as np
 
 from cses.arrays import Floats
 from cses.kernels.arrays import UNLIMITED, Terms
+from cses.kernels.conditions import is_connected, kept_reach
 from cses.kernels.jit import helper, kernel
 from cses.kernels.simd import (
     LANES,
@@ -95,10 +96,13 @@ def make_grid(terms: Terms, n_soc: int) -> LevelGrid:
 
 
 @helper
-def feasible(grid: LevelGrid, stages_left: int) -> Span:
-    """The span with so many stages still to play."""
-    low = max(grid.empty, _snap(grid.end - stages_left * grid.rise))
-    high = min(grid.full, _snap(grid.end + stages_left * grid.fall)) if grid.ends_equal else grid.full
+def feasible(grid: LevelGrid, terms: Terms, stages_left: int, reach: tuple[float, float]) -> Span:
+    """The span with so many stages still to play. Behind a connection, they can move the level by `reach` MWh."""
+    rise, fall = stages_left * grid.rise, stages_left * grid.fall
+    if is_connected(terms):
+        rise, fall = reach[0] / grid.cell, reach[1] / grid.cell
+    low = max(grid.empty, _snap(grid.end - rise))
+    high = min(grid.full, _snap(grid.end + fall)) if grid.ends_equal else grid.full
     first = int(low)
     return Span(low, high, first, max(first, math.ceil(high) - 1), min(grid.rise, grid.fall) >= 1)
 
@@ -194,7 +198,7 @@ def read_off(knots: Floats, state: int, span: Span, level: float) -> tuple[float
 def marginal_values(knots: Floats, terms: Terms, n_soc: int, stages_left: int, levels: Floats) -> Floats:
     """g of each state at levels in MWh, in currency/MWh."""
     grid, marginal = make_grid(terms, n_soc), np.empty((len(knots), len(levels)))
-    span = feasible(grid, stages_left)
+    span = feasible(grid, terms, stages_left, kept_reach(knots, 0))
     for i in range(len(levels)):
         level = min(max(grid.empty + levels[i] / grid.cell, span.low), span.high)
         j = min(int(level), span.last)

@@ -8,6 +8,7 @@ from cses.arrays import Floats
 from cses.kernels.analytical.curve import MARGINAL, Span, feasible, fit, make_grid
 from cses.kernels.analytical.reward import MarginalReward, describe, is_kinked, marginal_at, marginal_line, meet
 from cses.kernels.arrays import Path, Terms
+from cses.kernels.conditions import is_connected, kept_reach, on_path
 from cses.kernels.jit import helper
 from cses.kernels.simd import LANES, count, first, lane_numbers, load, spread
 
@@ -31,14 +32,16 @@ def decide(
 ) -> float:
     """Theorem 1 at one point: the MWh to hold after a stage that `stages_left` more follow."""
     grid = make_grid(terms, n_soc)
-    span, level, max_load = feasible(grid, stages_left), grid.empty + stored / grid.cell, path.max_load[t]
-    outcome = describe(terms, grid.cell, path.price[t], path.impact[t], path.output[t], max_load)
+    span, level = feasible(grid, terms, stages_left, kept_reach(curve, view)), grid.empty + stored / grid.cell
+    outcome = describe(terms, grid.cell, on_path(terms, path, t))
     lowest, highest = level - grid.fall, level + grid.rise
+    if is_connected(terms):
+        lowest, highest = level - outcome.most_fall, level + outcome.most_rise
     target = stay = min(max(level, span.low), span.high)
     j = min(int(stay), span.last)
     if stay < min(highest, span.high) and curve[view, MARGINAL, j] > outcome.buy:
         line = marginal_line(
-            outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, max_load, is_kinked(terms)
+            outcome, spread(outcome.buy), spread(grid.cell / terms.charge_efficiency), terms, is_kinked(terms)
         )
         target = _crossing_level(curve, view, span, line, level, stay, min(highest, span.high))
     if target == stay and stay > max(lowest, span.low) and curve[view, MARGINAL, j + 1] < outcome.sell_threshold:
@@ -47,7 +50,6 @@ def decide(
             spread(outcome.sell),
             spread(grid.cell * terms.discharge_efficiency),
             terms,
-            max_load,
             is_kinked(terms),
         )
         target = _crossing_level(curve, view, span, line, level, max(lowest, span.low), stay)

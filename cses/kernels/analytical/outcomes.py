@@ -1,25 +1,32 @@
 """The table of one stage's outcomes that the analytical method walks through.
 
 An outcome is a price and a renewable output, as in the expectation of (18). The table is
-(K, outcomes, COLUMNS): each row has the fields of `Outcome`, then the probability given the state.
+(K, outcomes, COLUMNS): a row has eight fields of `Outcome`, the probability given the state, then the other fields.
 """
 
 from cses.arrays import Floats, Integers
 from cses.kernels.analytical.curve import MARGINAL, LevelGrid, Span
 from cses.kernels.analytical.reward import Outcome, describe, is_kinked
-from cses.kernels.arrays import VALUE_ONLY, WELFARE, Stages, Terms
+from cses.kernels.arrays import UNLIMITED, VALUE_ONLY, WELFARE, Stages, Terms
+from cses.kernels.conditions import in_stage, is_connected
 from cses.kernels.jit import helper
 from cses.kernels.simd import LANES, load, spread, store
 
-WEIGHT = LANES  # the column after an outcome's coefficients, which fill one vector
-COLUMNS = WEIGHT + 1
+WEIGHT = LANES  # the column after the coefficients that pooling averages, which fill one vector
+COLUMNS = 2 * LANES
 _POOLS = 3
 
 
 @helper
+def _acts_on_output(terms: Terms) -> bool:
+    """Otherwise only the output's mean is needed."""
+    return terms.objective == WELFARE or is_connected(terms)
+
+
+@helper
 def per_state(stages: Stages, terms: Terms) -> int:
-    """Only the welfare objective acts on renewable output. The others need just its mean."""
-    return stages.price.shape[2] * (stages.output.shape[1] if terms.objective == WELFARE else 1)
+    """The number of outcomes in each Markov state."""
+    return stages.price.shape[2] * (stages.output.shape[1] if _acts_on_output(terms) else 1)
 
 
 @helper
@@ -34,7 +41,7 @@ def mean_output(stages: Stages, t: int) -> float:
 @helper
 def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floats) -> None:
     """Fill the table (K, outcomes, COLUMNS) for stage t."""
-    mean, max_load, welfare = mean_output(stages, t), stages.max_load[t], terms.objective == WELFARE
+    mean, apart = mean_output(stages, t), _acts_on_output(terms)
     for state in range(stages.price.shape[1]):
         o = 0
         for s in range(stages.price.shape[2]):
@@ -43,11 +50,15 @@ def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floa
                 stages.impact[t, state, s],
                 stages.price_weight[t, state, s],
             )
-            for r in range(stages.output.shape[1] if welfare else 1):
-                row = table[state, o]
-                outcome = describe(terms, cell, price, impact, stages.output[t, r] if welfare else mean, max_load)
-                row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = outcome
-                row[WEIGHT] = weight * stages.output_weight[t, r] if welfare else weight
+            for r in range(stages.output.shape[1] if apart else 1):
+                row, output = table[state, o], stages.output[t, r] if apart else mean
+                outcome = describe(terms, cell, in_stage(terms, stages, t, price, impact, output, r))
+                row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = outcome[:8]
+                row[WEIGHT], row[9] = weight * stages.output_weight[t, r] if apart else weight, outcome.max_load
+                if is_connected(terms):
+                    row[10], row[11], row[12], row[13], row[14], row[15] = outcome[9:]
+                    if outcome.most_rise <= 0:  # or a full store's g would be a price that it cannot buy at
+                        row[0] = 2 * UNLIMITED
                 o += 1
 
 
@@ -55,7 +66,10 @@ def list_outcomes(stages: Stages, t: int, terms: Terms, cell: float, table: Floa
 def listed(table: Floats, state: int, o: int) -> Outcome:
     """One row of the table."""
     row = table[state, o]
-    return Outcome(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+    return Outcome(
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7],
+        row[9], row[10], row[11], row[12], row[13], row[14], row[15],
+    )  # fmt: skip
 
 
 @helper
@@ -66,15 +80,15 @@ def pool_outcomes(
     terms: Terms,
     grid: LevelGrid,
     span: Span,
-    max_load: float,
     detail: int,
 ) -> None:
     """Replace outcomes that make the same move from every level by their mean, and count what is left.
 
     These are Theorem 1's cases 1, 2 and 5. The move being the same, the reward is linear in the
-    coefficients, so nothing is lost. That fails only where the move takes demand across a bound.
+    coefficients, so nothing is lost. That fails only where the move takes demand across a bound, or
+    the flow across a step of the bill.
     """
-    if table.shape[1] <= _POOLS:
+    if table.shape[1] <= _POOLS or is_connected(terms):
         return
     bought, sold = grid.cell / terms.charge_efficiency, grid.cell * terms.discharge_efficiency
     most_bought, most_sold = bought * min(grid.rise, span.high - span.low), sold * min(grid.fall, span.high - span.low)
@@ -87,7 +101,9 @@ def pool_outcomes(
         for o in range(table.shape[1]):
             outcome, row, weight = listed(table, state, o), load(table, (state, o, 0)), table[state, o, WEIGHT]
             pace = terms.elasticity * outcome.rate
-            linear = not bounds_count or pace * most_bought <= outcome.linear_demand <= max_load - pace * most_sold
+            linear = (
+                not bounds_count or pace * most_bought <= outcome.linear_demand <= outcome.max_load - pace * most_sold
+            )
             if linear and outcome.buy + outcome.curvature * (bought * most_bought) < least:
                 charging, charge_weight = charging + row * weight, charge_weight + weight
             elif linear and outcome.sell_threshold - outcome.curvature * (sold * most_sold) > greatest:

@@ -29,8 +29,9 @@ from cses.kernels.analytical.reward import (
     welfare_of,
 )
 from cses.kernels.arrays import PRICE_TAKER, Stages, Terms, Views
+from cses.kernels.conditions import in_stage
 from cses.kernels.jit import helper, kernel
-from cses.kernels.simd import SINGLE_LANES, clip, load, maximum, minimum, spread_singles, store, where
+from cses.kernels.simd import LANES, SINGLE_LANES, clip, load, maximum, minimum, spread_singles, store, where
 
 Singles = NDArray[np.float32]
 LONGEST_MOVE = 6  # cells; a longer one is found sooner by the search of threshold.py
@@ -121,7 +122,7 @@ def _step_back(
     work: Rows, stages: Stages, t: int, outcomes: Floats, terms: Terms, grid: LevelGrid, rows: int, general: bool
 ) -> None:
     """From `ahead` to `now`. Without `general`, each state has one outcome and demand has no bound in reach."""
-    max_load, output, reach = stages.max_load[t], mean_output(stages, t), int(np.ceil(max(grid.rise, grid.fall)))
+    output, reach = mean_output(stages, t), int(np.ceil(max(grid.rise, grid.fall)))
     prices, impacts = stages.price[t], stages.impact[t]
     ahead, shape, zero = work.ahead, work.shape, spread_singles(0.0)
     kinked, bounded = general and is_kinked(terms), general and terms.bounded and terms.elasticity > 0
@@ -139,13 +140,13 @@ def _step_back(
                 outcome = (
                     listed(outcomes, state, o)
                     if general
-                    else describe(terms, grid.cell, prices[state, 0], impacts[state, 0], output, max_load)
+                    else describe(
+                        terms, grid.cell, in_stage(terms, stages, t, prices[state, 0], impacts[state, 0], output, 0)
+                    )
                 )
                 charges, weight = keep > outcome.buy, outcomes[state, o, WEIGHT] if general else 1.0
                 energy = where(charges, grid.cell / terms.charge_efficiency, grid.cell * terms.discharge_efficiency)
-                line = marginal_line(
-                    outcome, where(charges, outcome.buy, outcome.sell), energy, terms, max_load, kinked
-                )
+                line = marginal_line(outcome, where(charges, outcome.buy, outcome.sell), energy, terms, kinked)
                 room = where(charges, room_up, room_down if outcome.sell_threshold == outcome.sell else zero)
                 sign, rise, gain, later_welfare, later_impact = where(charges, 1.0, -1.0), zero, zero, zero, zero
                 for cell in range(reach):  # outwards from the level; `move` is the part of the move within the cell
@@ -160,7 +161,7 @@ def _step_back(
                         later_welfare = later_welfare + move * _slope(ahead, 1, state, charges, up, down)
                         later_impact = later_impact + move * _slope(ahead, 2, state, charges, up, down)
                 sold = zero - rise * energy
-                relief = bound_relief(outcome, sold, terms, max_load) if bounded and (kinked or rows > 1) else zero
+                relief = bound_relief(outcome, sold, terms) if bounded and (kinked or rows > 1) else zero
                 reward = reward_of(line, rise, relief)
                 value = value + (reward + gain) * weight
                 if rows > 1:
@@ -191,7 +192,8 @@ def _write_knots(work: Rows, values: Singles, state: int, weight: float, knots: 
     for j in range(n_soc - 1):
         to_marginal[j] += weight * 0.5 * (mean[j] + mean[j + 1] + 0.5 * (drop[j + 1] - drop[j]))
     knots[MARGINAL, 1] += weight * (mean[0] + 0.5 * drop[0])
-    knots[MARGINAL, n_soc + 1] += weight * (mean[n_soc - 1] - 0.5 * drop[n_soc - 1])
+    for j in range(n_soc + 1, n_soc + 2 + LANES):  # a decision's search needs g not to rise past the last knot
+        knots[MARGINAL, j] += weight * (mean[n_soc - 1] - 0.5 * drop[n_soc - 1])
 
 
 @kernel

@@ -40,6 +40,7 @@ from cses.kernels.analytical.reward import (
     welfare_of,
 )
 from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, VALUE_ONLY, WITH_SHADOW_PRICES, Terms
+from cses.kernels.conditions import is_connected
 from cses.kernels.jit import helper
 from cses.kernels.simd import (
     LANES,
@@ -72,7 +73,6 @@ class Stage(NamedTuple):
     terms: Terms
     grid: LevelGrid
     there: Span  # feasible after the stage
-    max_load: float
 
 
 class Extras(NamedTuple):
@@ -135,10 +135,12 @@ def _start_cells(stage: Stage, level: float, kinked: bool) -> None:
     for state in range(stage.start.shape[0]):
         for o in range(stage.counts[state]):
             outcome, passed = listed(stage.outcomes, state, o), 0
-            line = marginal_line(outcome, spread(outcome.buy), bought, terms, stage.max_load, kinked)
+            line = marginal_line(outcome, spread(outcome.buy), bought, terms, kinked)
             for j in range(there.first + 1, top + 1, LANES):
                 cost = marginal_at(line, lane_numbers() + (j - level))
                 passed += count(load(stage.ahead, (state, MARGINAL, j)) > cost)
+            if is_connected(terms):
+                passed = min(passed, int(max(level + outcome.most_rise, there.low)) - there.first)
             stage.start[state, o] = min(there.first + passed, top)
 
 
@@ -155,14 +157,23 @@ def _side(stage: Stage, outcome: Outcome, keep: Lanes, kinked: bool) -> tuple[Ma
     charges, terms, cell = keep > outcome.buy, stage.terms, stage.grid.cell
     energy = where(charges, cell / terms.charge_efficiency, cell * terms.discharge_efficiency)
     first = where(charges, outcome.buy, outcome.sell)
-    return marginal_line(outcome, first, energy, terms, stage.max_load, kinked), energy
+    return marginal_line(outcome, first, energy, terms, kinked), energy
+
+
+@helper
+def _within_limits(stage: Stage, block: Block, outcome: Outcome) -> Block:
+    """The block with the reach that the connection leaves it in one outcome."""
+    if not is_connected(stage.terms):
+        return block
+    lowest = clip(block.level - outcome.most_fall, block.lowest, block.stay)
+    highest = clip(block.level + outcome.most_rise, block.stay, block.highest)
+    return Block(block.knot, block.level, block.stay, lowest, highest)
 
 
 @helper
 def _find_cells(stage: Stage, block: Block, kinked: bool) -> None:
     top = stage.there.last
-    stay, lowest = minimum(floor(block.stay), top), minimum(floor(block.lowest), top)
-    highest = minimum(floor(block.highest), top)
+    stay = minimum(floor(block.stay), top)
     for state in range(stage.start.shape[0]):
         keep = _keep(stage, block, state)
         for o in range(stage.counts[state]):
@@ -173,6 +184,8 @@ def _find_cells(stage: Stage, block: Block, kinked: bool) -> None:
                 trial = lane + stride
                 knot = pick(stage.ahead, (state, MARGINAL, start), trial)
                 lane = where(knot > marginal_at(line, offset + trial), trial, lane)
+            reach = _within_limits(stage, block, outcome)
+            lowest, highest = minimum(floor(reach.lowest), top), minimum(floor(reach.highest), top)
             low, high = where(keep < outcome.sell_threshold, lowest, stay), where(keep > outcome.buy, highest, stay)
             store(stage.found, (state, o, 0), clip(lane + start, low, high))
 
@@ -187,9 +200,7 @@ def _between(knots: Floats, state: int, row: int, start: int, lane: Lanes, share
 def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
     """Finish each outcome's move, and average what it earns."""
     terms, grid, there, (detail, kinked, ramps) = stage.terms, stage.grid, stage.there, extras
-    limited = min(grid.rise, grid.fall) < grid.full - grid.empty - SNAP
-    rise_stop = where(block.highest < there.high - SNAP, block.highest - SNAP, UNLIMITED)
-    fall_stop = where(block.lowest > there.low + SNAP, block.lowest + SNAP, -UNLIMITED)
+    limited = is_connected(terms) or min(grid.rise, grid.fall) < grid.full - grid.empty - SNAP
     for state in range(stage.start.shape[0]):
         keep = _keep(stage, block, state)
         value = marginal = gain = impact = spread(0.0)
@@ -199,18 +210,23 @@ def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
             stage.start[state, o] = int(stage.found[state, o, LANES - 1])
             lane = cell - start
             cells, (line, energy) = _shape(stage, state, start, lane, ramps), _side(stage, outcome, keep, kinked)
-            low = where(keep < outcome.sell_threshold, block.lowest, block.stay)
-            high = where(keep > outcome.buy, block.highest, block.stay)
+            reach = _within_limits(stage, block, outcome)
+            low = where(keep < outcome.sell_threshold, reach.lowest, block.stay)
+            high = where(keep > outcome.buy, reach.highest, block.stay)
             target = clip(cell + clip(meet(cells, line, cell - block.level, ramps), 0.0, 1.0), low, high)
             share, rise = target - cell, target - block.level
             future, future_slope = evaluate(cells, share, ramps)
             sold, relief = rise * energy * -1.0, spread(0.0)
             if kinked or (terms.bounded and detail != VALUE_ONLY):
-                relief = bound_relief(outcome, sold, terms, stage.max_load)
+                relief = bound_relief(outcome, sold, terms)
             reward = reward_of(line, rise, relief)
             # Corollary 1: g is the marginal reward, unless the store rests or power stops the move.
             slope = reward_slope = marginal_at(line, rise)
+            if line.stepped:  # on a step of the bill, the level passes on as it does when the store rests
+                slope = clip(future_slope, marginal_at(line, rise - SNAP), marginal_at(line, rise + SNAP))
             if limited:
+                rise_stop = where(reach.highest < there.high - SNAP, reach.highest - SNAP, UNLIMITED)
+                fall_stop = where(reach.lowest > there.low + SNAP, reach.lowest + SNAP, -UNLIMITED)
                 slope = where(target > rise_stop, maximum(slope, future_slope), slope)
                 slope = where(target < fall_stop, minimum(slope, future_slope), slope)
             slope = where(

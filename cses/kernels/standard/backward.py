@@ -3,8 +3,9 @@
     V_t(x, s) = E over outcomes of  max over y of  r_t(x - y) + Σ P_t(s, s') V_{t+1}(y, s')
 
 It assumes no concavity, settles each trade from the ex-post price, and joins V between levels by
-straight lines. Beside the grid it tries standing still and the two full-power moves. Levels are
-in MWh. `now` and `ahead` are (K, rows, N + 3) in currency: V, then its breakdown.
+straight lines. Beside the grid it tries standing still and the two full-power moves, and behind a
+connection the moves at which the bill has a corner. Levels are in MWh.
+`now` and `ahead` are (K, rows, N + 3) in currency: V, then its breakdown.
 """
 
 import math
@@ -14,12 +15,51 @@ import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.kernels.arrays import UNLIMITED, VALUE_ONLY, WELFARE, WITH_SHADOW_PRICES, Path, Stages, Terms, Views
+from cses.kernels.conditions import (
+    Conditions,
+    in_stage,
+    is_connected,
+    keep_reach,
+    kept_reach,
+    largest_moves_at,
+    on_path,
+    sure_moves,
+)
 from cses.kernels.jit import helper, kernel
 from cses.kernels.simd import LANES, load, maximum, spread, store, where
 from cses.kernels.standard.levels import ROUNDING, Levels, feasible_levels, interpolate, level_at, reach
-from cses.kernels.standard.reward import Conditions, breakdown_of, may_discharge, reward_of
+from cses.kernels.standard.reward import bill_corners, breakdown_of, may_discharge, reward_of
 
 _BLOCK = 4 * LANES
+
+
+@helper
+def _limited(levels: Levels, terms: Terms, conditions: Conditions) -> Levels:
+    """The levels, with the largest moves that the connection allows in one outcome."""
+    if not is_connected(terms):
+        return levels
+    rise, fall = largest_moves_at(terms, conditions.load, conditions.output)
+    return Levels(*levels[:6], min(levels.rise, rise), min(levels.fall, fall))
+
+
+@helper
+def _best_off_grid(
+    values: Floats, there: Levels, terms: Terms, conditions: Conditions, sells: bool, level: float
+) -> tuple[float, float]:
+    """The best total and next level among the moves that need not end on the grid."""
+    best, choice = -UNLIMITED, level
+    for which in range(3 if sells else 2):
+        target = reach(there, level, which)
+        total = reward_of(terms, conditions, level - target) + interpolate(values, there, target)
+        if total > best:
+            best, choice = total, target
+    if is_connected(terms):
+        for release in bill_corners(terms, conditions):
+            if reach(there, level, 2 if sells else 0) < level - release < reach(there, level, 1):
+                total = reward_of(terms, conditions, release) + interpolate(values, there, level - release)
+                if total > best:
+                    best, choice = total, level - release
+    return best, choice
 
 
 @helper
@@ -27,12 +67,8 @@ def _best_from(
     values: Floats, there: Levels, terms: Terms, conditions: Conditions, level: float
 ) -> tuple[float, float]:
     """The best total and next level, from any level."""
-    best, choice, sells = -UNLIMITED, level, may_discharge(terms, conditions)
-    for which in range(3 if sells else 2):
-        target = reach(there, level, which)
-        total = reward_of(terms, conditions, level - target) + interpolate(values, there, target)
-        if total > best:
-            best, choice = total, target
+    there, sells = _limited(there, terms, conditions), may_discharge(terms, conditions)
+    best, choice = _best_off_grid(values, there, terms, conditions, sells, level)
     lowest = math.ceil((reach(there, level, 2 if sells else 0) - there.origin) / there.step)
     highest = math.floor((reach(there, level, 1) - there.origin) / there.step)
     for i in range(lowest, highest + 1):
@@ -47,8 +83,8 @@ def decide(
     curve: Floats, view: int, terms: Terms, n_soc: int, stages_left: int, stored: float, path: Path, t: int
 ) -> float:
     """The MWh to hold after a stage that `stages_left` more follow."""
-    conditions = Conditions(path.price[t], path.impact[t], path.output[t], path.max_load[t])
-    return _best_from(curve[view, 0], feasible_levels(terms, n_soc, stages_left), terms, conditions, stored)[1]
+    there = feasible_levels(terms, n_soc, stages_left, kept_reach(curve, view))
+    return _best_from(curve[view, 0], there, terms, on_path(terms, path, t), stored)[1]
 
 
 class Scratch(NamedTuple):
@@ -86,13 +122,16 @@ def _prepare(values: Floats, here: Levels, there: Levels, n_soc: int, work: Scra
 def _enumerate(
     terms: Terms,
     conditions: Conditions,
+    ahead: Floats,
     here: Levels,
+    there: Levels,
     n_soc: int,
     slopes: tuple[float, float],
     track: bool,
     work: Scratch,
 ) -> None:
     """The best total and next level of every grid level."""
+    here, there = _limited(here, terms, conditions), _limited(there, terms, conditions)
     sells, rewards = may_discharge(terms, conditions), work.rewards
     down, up = int(here.fall / here.step + ROUNDING) if sells else 0, int(here.rise / here.step + ROUNDING)
     for i in range(down + up + 1):
@@ -124,6 +163,12 @@ def _enumerate(
         store(work.best, (i,), a)
     span = slice(here.first, here.last + 1)
     best, choice, levels = work.best[span], work.choice[span], work.levels[span]
+    if is_connected(terms):  # the moves differ from one outcome to the next
+        for i in range(len(best)):
+            other, target = _best_off_grid(ahead, there, terms, conditions, sells, levels[i])
+            if other >= best[i]:
+                best[i], choice[i] = other, target
+        return
     for which in range(3 if sells else 2):
         targets, futures = work.targets[which, span], work.futures[which, span]
         for i in range(len(best)):
@@ -140,14 +185,16 @@ def _step_back(
     slopes, mean_output = _prepare(ahead[0], here, there, n_soc, work), 0.0
     for r in range(stages.output.shape[1]):
         mean_output += stages.output[t, r] * stages.output_weight[t, r]
-    apart = terms.objective == WELFARE  # the other objectives ignore output, and W is linear in it
+    apart = terms.objective == WELFARE or is_connected(
+        terms
+    )  # otherwise the policy ignores output, and W is linear in it
     now[:] = 0.0
     for s in range(stages.price.shape[2]):
         for r in range(stages.output.shape[1] if apart else 1):
             weight = stages.price_weight[t, state, s] * (stages.output_weight[t, r] if apart else 1.0)
             output = stages.output[t, r] if apart else mean_output
-            conditions = Conditions(stages.price[t, state, s], stages.impact[t, state, s], output, stages.max_load[t])
-            _enumerate(terms, conditions, here, n_soc, slopes, detail != VALUE_ONLY, work)
+            conditions = in_stage(terms, stages, t, stages.price[t, state, s], stages.impact[t, state, s], output, r)
+            _enumerate(terms, conditions, ahead[0], here, there, n_soc, slopes, detail != VALUE_ONLY, work)
             for edge, inner in ((here.first - 1, here.first), (here.last + 1, here.last)):
                 if abs(work.levels[edge] - work.levels[inner]) > ROUNDING * here.step:
                     work.best[edge], work.choice[edge] = _best_from(
@@ -189,9 +236,10 @@ def backward(
     start, totals, kept = terms.initial_soc * terms.capacity, np.zeros((len(windows), 3)), 0
     for w in range(len(windows)):
         begin, valued, horizon = windows[w, 0], windows[w, 1], windows[w, 2]
-        there = feasible_levels(terms, n_soc, 0)
+        sure = (0.0, 0.0)
+        there = feasible_levels(terms, n_soc, 0, sure)
         for stage in range(horizon - 1, -1, -1):
-            t, here = begin + stage, feasible_levels(terms, n_soc, horizon - stage)
+            t = begin + stage
             ahead.fill(0.0)
             for state in range(states):
                 for following in range(states if stage < horizon - 1 else 0):
@@ -208,6 +256,12 @@ def backward(
                         ahead[views.state[t, view, part], 0],
                         views.weight[t, view, part],
                     )
+            if is_connected(terms):
+                if stage < valued and len(curves):
+                    keep_reach(curves, kept + stage, sure)
+                rise, fall = sure_moves(terms, stages, t)
+                sure = (sure[0] + rise, sure[1] + fall)
+            here = feasible_levels(terms, n_soc, horizon - stage, sure)
             for state in range(states):
                 _step_back(stages, t, state, terms, n_soc, detail, here, there, ahead[state], now[state], work)
             there = here

@@ -7,6 +7,7 @@ import numpy as np
 
 from cses.arrays import Floats
 from cses.kernels.arrays import Terms
+from cses.kernels.conditions import is_connected, kept_reach
 from cses.kernels.jit import helper, kernel
 
 ROUNDING = 1e-7  # steps
@@ -26,13 +27,14 @@ class Levels(NamedTuple):
 
 
 @helper
-def feasible_levels(terms: Terms, n_soc: int, stages_left: int) -> Levels:
-    """The levels from which the end can be reached in so many stages."""
+def feasible_levels(terms: Terms, n_soc: int, stages_left: int, sure: tuple[float, float]) -> Levels:
+    """The levels from which the end can be reached in so many stages. Behind a connection they can move `sure` MWh."""
     step, end = terms.capacity / n_soc, terms.final_soc * terms.capacity
     rise = min(terms.capacity, terms.charge_power * terms.stage_hours * terms.charge_efficiency)
     fall = min(terms.capacity, terms.discharge_power * terms.stage_hours / terms.discharge_efficiency)
-    low = max(0.0, end - stages_left * rise)
-    high = min(terms.capacity, end + stages_left * fall) if terms.ends_equal else terms.capacity
+    up, down = sure if is_connected(terms) else (stages_left * rise, stages_left * fall)
+    low = max(0.0, end - up)
+    high = min(terms.capacity, end + down) if terms.ends_equal else terms.capacity
     origin = end - (math.floor(end / step + ROUNDING) + 1) * step
     first, last = math.ceil((low - origin) / step - ROUNDING), math.floor((high - origin) / step + ROUNDING)
     return Levels(origin, step, low, high, first, last, rise, fall)
@@ -64,7 +66,10 @@ def _slope(row: Floats, grid: Levels, level: float) -> float:
 @kernel
 def marginal_values(curves: Floats, terms: Terms, n_soc: int, stages_left: int, levels: Floats) -> Floats:
     """The slope of each state's V at levels in MWh, in currency/MWh."""
-    grid, slopes = feasible_levels(terms, n_soc, stages_left), np.empty((len(curves), len(levels)))
+    grid, slopes = (
+        feasible_levels(terms, n_soc, stages_left, kept_reach(curves, 0)),
+        np.empty((len(curves), len(levels))),
+    )
     for state in range(len(curves)):
         for i in range(len(levels)):
             slopes[state, i] = _slope(curves[state, 0], grid, min(max(levels[i], grid.low), grid.high))

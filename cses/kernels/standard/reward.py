@@ -5,31 +5,22 @@ level in MWh, and rewards are in currency.
 """
 
 import math
-from typing import NamedTuple
 
 from cses.arrays import Floats
 from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, WELFARE, WITH_SHADOW_PRICES, Terms
+from cses.kernels.conditions import Conditions, is_connected, meter
 from cses.kernels.jit import helper
-from cses.kernels.settlement import demand, energy_sold, gains
+from cses.kernels.settlement import demand, energy_sold, gains, saving
 from cses.kernels.standard.levels import ROUNDING, Levels, interpolate
 
-
-class Conditions(NamedTuple):
-    """One outcome of one stage."""
-
-    price: float
-    impact: float
-    output: float
-    max_load: float
+_FIRST_SALE = 1e-7  # of the largest flow or trade at hand: a sale so small that its saving is the marginal one
 
 
 @helper
 def reward_of(terms: Terms, conditions: Conditions, release: float) -> float:
     sold = energy_sold(terms, release)
     impact = 0.0 if terms.objective == PRICE_TAKER else conditions.impact
-    _, arbitrage, consumers, plant = gains(
-        terms, sold, conditions.price, impact, conditions.output, conditions.max_load
-    )
+    _, arbitrage, consumers, plant = gains(terms, conditions, sold, impact)
     return arbitrage + consumers + plant if terms.objective == WELFARE else arbitrage
 
 
@@ -37,9 +28,30 @@ def reward_of(terms: Terms, conditions: Conditions, release: float) -> float:
 def may_discharge(terms: Terms, conditions: Conditions) -> bool:
     """The bar of (15), and under welfare the condition of Proposition 1."""
     net_load = demand(terms, conditions.price, conditions.max_load) - conditions.output
-    return conditions.price >= 0 and (
-        terms.objective != WELFARE or conditions.price + conditions.impact * net_load >= 0
+    first, rounding = conditions.price, 0.0
+    if is_connected(terms):
+        sold = _FIRST_SALE * (terms.stage_hours * (abs(conditions.load) + abs(conditions.output)) + terms.capacity)
+        first = saving(terms, conditions, sold) / sold
+        rounding = _FIRST_SALE * (abs(conditions.price) + abs(conditions.import_fee) + abs(conditions.export_fee))
+    return first >= -rounding and (terms.objective != WELFARE or first + conditions.impact * net_load >= -rounding)
+
+
+@helper
+def bill_corners(terms: Terms, conditions: Conditions) -> tuple[float, float, float, float]:
+    """The releases at which the flow is zero or at a limit, with no output spilled or all of it."""
+    site, hours = meter(terms, conditions.load, conditions.output), terms.stage_hours
+    all_spilled = site.net_load + site.spillable
+    return (
+        _release(terms, hours * site.net_load),
+        _release(terms, hours * all_spilled),
+        _release(terms, hours * (site.net_load + site.export_limit)),
+        _release(terms, hours * (all_spilled - site.import_limit)),
     )
+
+
+@helper
+def _release(terms: Terms, sold: float) -> float:
+    return sold / terms.discharge_efficiency if sold > 0 else sold * terms.charge_efficiency
 
 
 @helper
@@ -90,9 +102,7 @@ def breakdown_of(
     """The breakdown from a level on, given its move, and the level's multiplier."""
     release, multiplier = level - target, 0.0
     sold = energy_sold(terms, release)
-    after, _, consumers, plant = gains(
-        terms, sold, conditions.price, conditions.impact, conditions.output, conditions.max_load
-    )
+    after, _, consumers, plant = gains(terms, conditions, sold, conditions.impact)
     if detail == WITH_SHADOW_PRICES:
         term, multiplier = _shadow_terms(ahead, there, terms, conditions, level, target)
     elif terms.objective == PRICE_TAKER:

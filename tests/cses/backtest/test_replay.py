@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import cses
-from cses.backtest.replay import evaluate, play
+from cses.backtest.replay import evaluate
+from cses.backtest.run import play
 from cses.kernels.arrays import WITH_BREAKDOWN
 from cses.operation.policy import Policy
 from cses.solving.solver import Solver
@@ -197,7 +198,7 @@ def test_sharing_between_initial_levels_changes_no_bit(model, end):
     cells = [CELL._replace(initial_soc=soc, objective="welfare", duration=1.0) for soc in (0, 0.25, 0.33, 0.5, 1)]
     for cell, shared in zip(cells, play(period, cells), strict=True):
         alone = play(period, [cell])[0]
-        np.testing.assert_array_equal(shared.planned, alone.planned)
+        np.testing.assert_array_equal(shared.now.planned, alone.now.planned)
         np.testing.assert_array_equal(shared.held, alone.held)
 
 

@@ -6,7 +6,8 @@ import pytest
 
 import cses
 from cses.backtest.excerpt import replay_stages
-from cses.backtest.replay import evaluate, play
+from cses.backtest.replay import evaluate
+from cses.backtest.run import play
 from cses.backtest.trading import WAYS, what_the_store_knew
 from cses.kernels.clearing import deliver
 from storage.results.forecasts import dataset_period, period_dataset

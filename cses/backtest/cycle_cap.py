@@ -1,0 +1,75 @@
+"""A warranty's cap on cycles: a shadow cost on discharge, which the store sets from its own past.
+
+One cost for the whole period would spend the cycles on the best days, but the right one is known only afterwards.
+So it moves with the gap between the cycles used and those that were due, slowly once there is a past to go by.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cses.arrays import Floats
+from cses.backtest.period import Period
+from cses.kernels.arrays import Stages, Terms
+
+_DAYS_PER_YEAR = 365
+_SLOWEST_DAYS = 60.0  # in which using twice the cycles that are due raises the cost e-fold
+_BASE_COST = 0.5  # of the prices' spread: the cost moves in proportion to itself plus this
+
+
+def allowance(period: Period, terms: Terms) -> float:
+    """The MWh by which the level may fall over the whole period."""
+    cap = period.rules.cycles_per_year
+    return math.inf if cap is None else cap * terms.capacity * period.days / _DAYS_PER_YEAR
+
+
+@dataclass
+class CycleBudget:
+    """One cell's cycles through a period."""
+
+    allowance: float  # MWh of fall in level
+    stages: int  # in the period
+    stage_days: float
+    base_cost: float  # currency/MWh
+    cost: float = 0.0  # currency per MWh sold, now
+    counted: int = 0  # the stages that `cost` knows of
+    counted_use: float = 0.0  # MWh, in those
+    used: float = 0.0  # MWh, in all that are traded
+
+    @classmethod
+    def of(cls, period: Period, terms: Terms, first: Stages) -> "CycleBudget | None":
+        """None where there is no cap. `first` is the first window's forecast, which gives the unit of cost."""
+        if math.isinf(allowed := allowance(period, terms)):
+            return None
+        weights = first.price_weight * first.state_weight[:, :, None]
+        mean = np.average(first.price, weights=weights)
+        spread = np.average(np.abs(first.price - mean), weights=weights) + 0.05 * abs(mean)
+        fees = np.mean(first.import_fee + first.export_fee) if terms.connected else 0.0
+        return cls(allowed, len(period.price), terms.stage_hours / 24, float(_BASE_COST * (spread + fees)))
+
+    def update(self, held: Floats, known: int) -> float:
+        """The cost for the next window, given the levels (2, stages) of the first `known` stages."""
+        if known > self.counted:
+            used = float(np.maximum(held[0, self.counted : known] - held[1, self.counted : known], 0).sum())
+            due = max(self.allowance - self.counted_use, 1e-9 * self.allowance) / (self.stages - self.counted)
+            days, left = (known - self.counted) * self.stage_days, (self.stages - known) * self.stage_days
+            slowness = min(1 + known * self.stage_days / 3, 1 + left / 3, _SLOWEST_DAYS)
+            excess_days = (used / due if due else math.inf) * self.stage_days - days
+            step = min(excess_days / slowness, max(days, 1.0), 3.0)
+            self.cost = min(
+                max((self.cost + self.base_cost) * math.exp(step) - self.base_cost, 0), 1e6 * self.base_cost
+            )
+            self.counted, self.counted_use = known, self.counted_use + used
+        return self.cost
+
+    def spend(self, held: Floats, floor: float) -> Floats:
+        """A window's levels (2, stages), with no fall once the cycles are spent, and no rise then past `floor` MWh."""
+        falls = self.used + np.cumsum(np.maximum(held[0] - held[1], 0))
+        self.used = min(float(falls[-1]), self.allowance)
+        if falls[-1] <= self.allowance:
+            return held
+        last, after = int((falls > self.allowance).argmax()), held[1].copy()
+        after[last] += falls[last] - self.allowance
+        after[last:] = np.maximum.accumulate(np.minimum(after[last:], max(floor, after[last])))
+        return np.stack([np.append(held[0, 0], after[:-1]), after])

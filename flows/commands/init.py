@@ -3,13 +3,14 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cses.errors import InputError
 from flows.commands import inspect as options
 from storage.market.wording import printable
+from sweeps.study.community_example import COMMUNITY_FILE, COMMUNITY_STUDY, community_series
 from sweeps.study.example import EXAMPLE_BODY, SYNTHETIC_COLUMN
 
 _SYNTHETIC_FILE = "synthetic-prices.csv"
@@ -50,31 +51,29 @@ def init(
     decimal: options.DecimalMark = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
+    community: Annotated[
+        bool, typer.Option("--community", help="Write the synthetic example of homes with solar behind one meter.")
+    ] = False,
 ) -> None:
     """Write a short commented study to start from. No file is ever replaced."""
-    from storage.market import read_series
-    from storage.market.history.conversion import convert
-    from storage.market.locations import is_url
-
     keys = options.reading_options(locals())
-    files, warnings, trading = {}, [], _CHOICE
+    warnings: list[str] = []
     if file is None and keys:
-        raise InputError(
-            f"--{next(iter(keys)).replace('_', '-')} says how to read a file of prices. Name the file too."
-        )
-    if file is None:
+        flag = next(iter(keys)).replace("_", "-")
+        raise InputError(f"--{flag} says how to read a file of prices. Name the file too.")
+    if community and file is not None:
+        raise InputError("--community writes an example with its own series. Leave out the file, then edit the study.")
+    if community:
+        files = {out.parent / COMMUNITY_FILE: community_series(), out: COMMUNITY_STUDY}
+    elif file is None:
         from cses.model.synthetic import synthetic_market
 
-        files[out.parent / _SYNTHETIC_FILE] = synthetic_market().price.rename(SYNTHETIC_COLUMN).to_csv()
         block = options.price_block(options.source_from_flags(path=_SYNTHETIC_FILE, column=SYNTHETIC_COLUMN))
+        prices = synthetic_market().price.rename(SYNTHETIC_COLUMN).to_csv()
+        files = {out.parent / _SYNTHETIC_FILE: prices, out: _study(block, _CHOICE)}
     else:
-        reading = read_series(options.source_from_flags(path=file, **keys))
-        convert(reading)  # refuses now what the study would
-        warnings, trading = reading.warnings, _AUCTION if reading.day_ahead else _CHOICE
-        if not (is_url(file) or file.startswith(("~", "file://")) or Path(file).is_absolute()):
-            file = Path(os.path.relpath(file, out.parent.resolve())).as_posix()
-        block = options.price_block(reading, path=file)
-    files[out] = _HEAD + block + _PERIOD + EXAMPLE_BODY.replace("[market]\n", f"[market]\n{trading}")
+        text, warnings = _study_of_file(file, keys, out.parent)
+        files = {out: text}
     for path, text in files.items():
         if path.exists() and (path == out or path.read_bytes() != text.encode()):
             raise InputError(f"{path} exists already. Choose another place with --out.")
@@ -83,4 +82,22 @@ def init(
         path.write_bytes(text.encode())
     for warning in warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
-    print(f"Wrote {' and '.join(map(str, files))}. Set its slope and costs, then: cses run {out}")
+    placeholders = "fees, limits" if community else "slope"
+    print(f"Wrote {' and '.join(map(str, files))}. Set its {placeholders} and costs, then: cses run {out}")
+
+
+def _study_of_file(file: str, keys: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
+    """The text of a study in `folder` on the user's prices, and the warnings from reading them."""
+    from storage.market import read_series
+    from storage.market.history.conversion import convert
+    from storage.market.locations import is_url
+
+    reading = read_series(options.source_from_flags(path=file, **keys))
+    convert(reading)  # refuses now what the study would
+    if not (is_url(file) or file.startswith(("~", "file://")) or Path(file).is_absolute()):
+        file = Path(os.path.relpath(file, folder.resolve())).as_posix()
+    return _study(options.price_block(reading, path=file), _AUCTION if reading.day_ahead else _CHOICE), reading.warnings
+
+
+def _study(price_block: str, trading: str) -> str:
+    return _HEAD + price_block + _PERIOD + EXAMPLE_BODY.replace("[market]\n", f"[market]\n{trading}")

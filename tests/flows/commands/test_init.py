@@ -8,6 +8,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from cses.errors import InputError
 from flows.commands.init import init
 from storage.market import read_series
 from sweeps import load_study
@@ -43,6 +44,15 @@ def test_day_ahead_prices_are_traded_in_an_auction(tmp_path, heading, trading):
     init(str(tmp_path / "a.csv"), tmp_path / "study.toml")
     assert load_study(tmp_path / "study.toml").market.trading == trading
     assert '"published"' in (tmp_path / "study.toml").read_text()
+
+
+def test_the_community_example_loads_and_takes_no_file(tmp_path):
+    with pytest.raises(InputError, match="Leave out the file"):
+        init("prices.csv", tmp_path / "study.toml", community=True)
+    init(out=tmp_path / "study.toml", community=True)
+    inputs = load_inputs(load_study(tmp_path / "study.toml"))
+    assert 0 < inputs.history.community_load.mean() < 0.1  # MW, from a heading in kW
+    assert not any("noon" in warning for warning in inputs.warnings)
 
 
 def test_an_existing_study_is_left_alone(command, study_file):

@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from cses.arrays import Integers
 from cses.backtest.cell import Cell
+from cses.backtest.checkpoint import CHECKPOINT_LENGTH
 from cses.backtest.period import Period
-from cses.backtest.replay import Figures, evaluate
+from cses.backtest.replay import Earlier, Figures, evaluate
 from cses.backtest.rules import Rules
 from cses.forecast.common import PriceForecasts
 from cses.model.supply import PAPER_CURVE
@@ -27,24 +28,27 @@ def cells_at(axes: dict[str, list[Any]], numbers: Integers) -> list[Cell]:
     return [Cell(**{name: axes[name][i] for name, i in zip(axes, place, strict=True)}) for place in places]
 
 
-def solve_pickled(period: bytes, cells: bytes) -> tuple[Values, float]:
+def solve_pickled(period: bytes, cells: bytes, earlier: bytes = pickle.dumps({})) -> tuple[Values, float]:
     """`solve_batch` and its seconds. Bytes pass through a scheduler that does not have this package."""
     began = time.perf_counter()
-    return solve_batch(pickle.loads(period), pickle.loads(cells)), time.perf_counter() - began
+    return solve_batch(*map(pickle.loads, (period, cells, earlier))), time.perf_counter() - began
 
 
-def solve_batch(period: Period, cells: Sequence[Cell]) -> Values:
-    """A cell that fails gets its reason in place of figures, and does not stop the others."""
-    return tabulate(_attempt(period, cells), period.days)
+def solve_batch(period: Period, cells: Sequence[Cell], earlier: Mapping[Cell, Earlier] | None = None) -> Values:
+    """A cell that fails gets its reason in place of figures, and does not stop the others.
+
+    A cell that is in `earlier` goes on from where a run over the first part of the period left it.
+    """
+    return tabulate(_attempt(period, cells, earlier or {}), period.days)
 
 
-def _attempt(period: Period, cells: Sequence[Cell]) -> list[Figures | str]:
+def _attempt(period: Period, cells: Sequence[Cell], earlier: Mapping[Cell, Earlier]) -> list[Figures | str]:
     try:
-        results = evaluate(period, cells)
+        results = evaluate(period, cells, [*map(earlier.get, cells)]) if earlier else evaluate(period, cells)
     except Exception as error:
         if len(cells) == 1:
             return [f"{type(error).__name__}: {error}"[:_LONGEST_REASON]]
-        return [outcome for cell in cells for outcome in _attempt(period, [cell])]
+        return [outcome for cell in cells for outcome in _attempt(period, [cell], earlier)]
     return [
         figures if np.isfinite(np.hstack(figures)).all() else "the result is not a finite number" for figures in results
     ]
@@ -52,7 +56,8 @@ def _attempt(period: Period, cells: Sequence[Cell]) -> list[Figures | str]:
 
 def tabulate(outcomes: Sequence[Figures | str], days: int) -> Values:
     """All that a store may hold, from each cell's figures or the reason that it has none."""
-    missing = {name: np.full(days, np.nan) if name == DAILY else np.nan for name in Figures._fields}
+    shapes = {DAILY: days, "checkpoint": CHECKPOINT_LENGTH}
+    missing = {name: np.full(shapes.get(name, ()), np.nan) for name in Figures._fields}
     values = {
         name: np.array([blank if isinstance(one, str) else getattr(one, name) for one in outcomes], float)
         for name, blank in missing.items()

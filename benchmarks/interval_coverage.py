@@ -2,8 +2,8 @@
 
 python -m benchmarks.interval_coverage [--years N] [DIR ...]
 
-Each DIR is a run on real prices. Its chosen combination's days are taken as all that can happen, and
-years are drawn from them.
+Each DIR is a run on real prices. The days of its best combination with C* inside the grid are taken
+as all that can happen, and years are drawn from them.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import cses
 from cses.arrays import Floats
 from sweeps.grid.selection import study_cells
 from sweeps.sizing.cells import Cells
-from sweeps.sizing.choice import chosen
+from sweeps.sizing.choice import ranked
 
 DAYS = 365
 Market = tuple[str, Floats, Floats, float, Floats]  # name, capacities, true U, ρ, and (years, capacities, days)
@@ -48,7 +48,7 @@ def made_up(years: int, rng: np.random.Generator) -> Iterator[Market]:
 def redrawn(folder: str, years: int, rng: np.random.Generator) -> Iterator[Market]:
     """Years of a run's own days, drawn singly and in weeks."""
     results = study_cells(cses.open_results(folder))
-    best = chosen(cses.size(results))
+    best = next(ranked(cses.size(results)).query("status == 'interior'").itertuples())
     own = Cells(results).one(best._asdict())
     for length, name in ((1, "days"), (7, "weeks")):
         starts = rng.integers(len(own.days), size=(years, DAYS // length + 1, 1))

@@ -69,7 +69,9 @@ def net_value(results: xr.Dataset | View) -> Figure:
         panel.plot(capacity, prospect.net_value(capacity)[0], label=name, marker=".", markevery=solved, **line)
     panel.axhline(0, color=GREY, linewidth=0.8)
     if (peak := view.best.net_value) > 0:  # the losses of far larger stores would flatten the peak
-        panel.set_ylim(max(panel.get_ylim()[0], -1.5 * peak), 1.15 * peak)
+        panel.set_ylim(floor := max(panel.get_ylim()[0], -1.5 * peak), 1.15 * peak)
+        points = np.concatenate([line.get_xydata() for line in panel.lines[:-1]])
+        panel.set_xlim(right=1.05 * points[points[:, 1] >= floor, 0].max())
     _mark_optimum(view, panel, view.best.net_value)
     _finish(view, panel, f"Net value ({view.currency} a year)", columns=3)
     figure.caption = (

@@ -5,13 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from cses.backtest.cell import AXES
 from sweeps.sizing.amounts import amount, energy_range_text, energy_text, money, percent, power_text
 from sweeps.sizing.choice import base_case, case_text, chosen, varying
 from sweeps.sizing.interval import CONFIDENCE
 from sweeps.sizing.optimum import BELOW_GRID, BEYOND_GRID, COARSE_GRID, INTERIOR, NO_COST, NONE_PAYS, UNSOLVED
 
 LIKELY = f"{CONFIDENCE:.0%} interval"
+_ALIKE = 1.01
 _WIDE = 1.5  # a range of capacities whose ends are further apart than this is worth a word
 
 
@@ -70,7 +70,7 @@ def finding(best: Any, currency: str) -> list[str]:
             f"The figures are for the best of them, {store}.",
         ]
     sentences = [f"The best store is {store}."]
-    if not math.isnan(best.capacity_low):
+    if best.capacity_high > _ALIKE * best.capacity_low:
         sentences.append(f"The {LIKELY} of its capacity is {energy_range_text(best.capacity_low, best.capacity_high)}.")
     covered = best.capacity_low <= best.grid_low and best.grid_high <= best.capacity_high
     if best.grid_high > _WIDE * best.grid_low and not covered:
@@ -86,8 +86,7 @@ def case_sentences(sizing: xr.Dataset, best: Any) -> list[str]:
         count = math.prod(sizing.sizes[name] for name in free)
         sentences.append(f"That is for the best of {count:,} combinations: {case_text(free)}.")
     if base:
-        given = " and ".join(AXES[name].meaning for name in base)
-        sentences.append(f"The base case is {case_text(base)}: the {given} is not picked for the best outcome.")
+        sentences.append(f"This is the base case, {case_text(base)}. The others are shown beside it, and never picked.")
     if getattr(best, "objective", None) == "welfare":
         sentences.append("Its value counts the community's gain, which is not paid to the store's owner.")
     return sentences
@@ -146,4 +145,5 @@ def foresight_sentences(sizing: xr.Dataset, best: Any) -> list[str]:
     if not foreseen > 0:
         return []
     times = f", {foreseen / best.optimal_capacity:.2g} times as much" if best.optimal_capacity else ""
+    times = times.replace(", 1 times as much", ", about the same")
     return [f"{opening} {energy_text(foreseen)}{times}."]

@@ -14,17 +14,7 @@ from sweeps.sizing.choice import base_case, ranked, varying
 from sweeps.sizing.optimum import BEYOND_GRID, INTERIOR, NO_COST, NONE_PAYS, UNSOLVED
 from sweeps.sizing.plausibility import is_synthetic
 
-__all__ = [
-    "amount",
-    "best_rows",
-    "capacity_text",
-    "display_table",
-    "figure_columns",
-    "is_synthetic",
-    "ranked",
-    "store_text",
-    "summary",
-]
+__all__ = ["amount", "is_synthetic", "store_text"]
 _BASES = {"realized": "realised value", "planned": "planned value", "hindsight": "value with hindsight"}
 
 

@@ -16,6 +16,7 @@ from sweeps.sizing.sensitivity import SLOPE
 
 Rows = list[tuple[str, ...]]
 _MOST_ROWS = 10
+_SCALES = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _HEADINGS = {
     "C* MWh": "Best capacity (MWh)",
     "C* kWh": "Best capacity (kWh)",
@@ -49,6 +50,23 @@ class Decision(NamedTuple):
     risks: Table | None
     cash_flows: Table | None
     not_counted: list[str]
+
+
+class _Unit(NamedTuple):
+    """The one unit of a table's money."""
+
+    scale: float
+    digits: int
+    name: str
+
+    @classmethod
+    def of(cls, usual: float, currency: str) -> "_Unit":
+        scale, word = next((pair for pair in _SCALES if usual >= pair[0]), (1, ""))
+        name = " of ".join(filter(None, [word, currency])) or "the currency of the prices"
+        return cls(scale, 2 if usual < 10 * scale else 1 if usual < 1000 * scale and word else 0, name)
+
+    def text(self, number: float) -> str:
+        return "-" if math.isnan(number) else f"{round(number / self.scale, self.digits) + 0:,.{self.digits}f}"
 
 
 def decision(view: View) -> Decision | None:
@@ -133,17 +151,19 @@ def _risks(view: View) -> Table:
     currency = view.sizing.attrs["currency"]
     own = capacity_text(best.status, best.assessed_capacity, best.grid_low, best.grid_high, factor)
     own_npv = best.npv if best.status == INTERIOR else 0 * best.optimal_capacity
-    rows: Rows = [("As studied", own if best.complete else "not yet known", money(own_npv), money(best.npv))]
+    unit = _Unit.of(max(abs(one.npv) for one in [best, *cases] if not math.isnan(one.npv)), currency)
+    rows: Rows = [("As studied", own if best.complete else "not yet known", unit.text(own_npv), unit.text(best.npv))]
     for one in cases:
         found = one.optimum
         capacity = capacity_text(found.status, found.assessed, found.low, found.high, factor)
-        rows.append((one.case[0].upper() + one.case[1:], capacity, money(one.best_npv), money(one.npv)))
+        rows.append((one.case[0].upper() + one.case[1:], capacity, unit.text(one.best_npv), unit.text(one.npv)))
     worst = min((one for one in cases if not math.isnan(one.npv)), key=lambda one: one.npv)
     fall, left = money(best.npv - worst.npv, currency), "a loss of " * (worst.npv < 0) + money(abs(worst.npv), currency)
     notes = [f"The worst of these is: {worst.case}. If that is true, this store's NPV falls by {fall}, to {left}."]
     if (regret := worst.best_npv - worst.npv) > 0.005 * abs(worst.npv):
         better = f"building {energy_text(worst.optimum.capacity)}" if worst.optimum.capacity else "building nothing"
         notes[0] += f" That is {money(regret, currency)} worse than {better}, which would then be best."
+    notes.append(f"NPV is in {unit.name}. Each best capacity is at the chosen store's duration or power.")
     if any(math.isnan(one.npv) or math.isnan(one.best_npv) for one in cases):
         notes.append("A dash is a figure that the capacities tried do not show.")
     if not any(one.topic == SLOPE for one in cases) and view.cells.study["market"]["slope"] != 0:
@@ -160,21 +180,12 @@ def _cash_flows(view: View) -> Table:
         "Cash flow": flows.cash_flow,
         "Discounted sum": flows.discounted_cash_flow.cumsum(),
     }
-    yearly = np.abs(flows.cash_flow[1:]).max()
-    scale, word = next(
-        (pair for pair in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")) if yearly >= pair[0]), (1, "")
-    )
-    digits = 2 if yearly < 10 * scale else 1 if yearly < 100 * scale else 0
+    unit = _Unit.of(np.abs(flows.cash_flow[1:]).max(), view.sizing.attrs["currency"])
     texts = {
         "Year": [str(year) for year in range(len(flows.cash_flow))],
         f"Usable {view.prefix[1]}Wh": [amount(view.prefix[0] * usable) for usable in flows.usable_capacity],
-    } | {
-        heading: [f"{round(one / scale, digits) + 0:,.{digits}f}" for one in column]
-        for heading, column in columns.items()
-        if column.any()
-    }
-    unit = " of ".join(filter(None, [word, view.sizing.attrs["currency"]]))
-    notes = [f"Money is in {unit or 'the currency of the prices'}, at today's value of money."]
+    } | {heading: [unit.text(one) for one in column] for heading, column in columns.items() if column.any()}
+    notes = [f"Money is in {unit.name}, without inflation."]
     return Table(list(texts), list(zip(*texts.values(), strict=True)), notes)
 
 
@@ -191,4 +202,4 @@ def _not_counted(view: View) -> Iterator[str]:
         yield "Outages: the store is always available."
     trend = ", but for the stated trend" * bool(terms.revenue_growth)
     yield f"Change in the market, such as other new stores: every year has the prices of the days valued{trend}."
-    yield f"Any risk but the luck of those days, in the {answer.LIKELY}s."
+    yield f"Other risks: the {answer.LIKELY}s cover only the luck of those days."

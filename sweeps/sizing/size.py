@@ -13,17 +13,14 @@ from cses import checks
 from cses.backtest.cell import AXES
 from cses.backtest.trading import what_the_store_knew
 from cses.errors import InputError
-from sweeps.grid.selection import study_cells
 from sweeps.sizing.appraisal import BASES, Appraisal
 from sweeps.sizing.cautions import cautions
 from sweeps.sizing.cells import Cells
 from sweeps.sizing.finance import finance_of
-from sweeps.sizing.optimum import NO_COST, UNSOLVED
+from sweeps.sizing.optimum import UNSOLVED
 from sweeps.sizing.variables import FLAGS, LABELS, NUMBERS, OTHER_VALUES, YEARLY_FLOWS
 from sweeps.study.file import validated
 from sweeps.study.investment import COSTS_IN_RHO, InvestmentKeys
-
-__all__ = ["NO_COST", "investment_of", "size", "size_cells", "study_cells"]
 
 
 def size(

@@ -37,7 +37,9 @@ def written_out(capacity, power):
     return np.array(flows)
 
 
-@pytest.mark.parametrize(("axes", "power"), [({"duration": [2.0]}, lambda c: c / 2)])
+@pytest.mark.parametrize(
+    ("axes", "power"), [({"duration": [2.0]}, lambda c: c / 2), ({"power": [10.0]}, lambda c: 10)], ids=["2 h", "10 MW"]
+)
 def test_the_capacity_maximises_the_npv_of_the_whole_life(axes, power):
     stored = results(parabola, capacity=FINE, axes=axes, **LIFE)
     row = size(stored, cash_flows=True).squeeze()
@@ -90,6 +92,19 @@ def test_a_store_that_fades_to_nothing_earns_nothing_more():
     row = size(results(parabola, rho=20.0, fade_per_year=0.1), cash_flows=True).squeeze()
     assert (row.trading_income[1:11] > 0).all()
     assert (row.trading_income[11:] == 0).all()
+
+
+def test_power_is_chosen_and_the_slope_is_not():
+    stored = results(parabola, axes={"power": [5.0, 10.0, 20.0], "slope_scale": [0.5, 1.0, 2.0]}, capital_cost=170_000)
+    share = np.minimum(stored.power / 10, 1) / stored.slope_scale**0.2
+    for name in ("realized_value", "daily_realized_value"):
+        stored[name] = stored[name] * share
+    sizing = size(stored, investment={"capital_cost_per_mw": 20_000}).squeeze()
+    assert sizing.best_power.values.tolist() == [10, 10, 10]
+    base = sizing.sel(slope_scale=1, power=10)
+    assert base.npv - sizing.npv.sel(slope_scale=1, power=20) == pytest.approx(10 * 20_000)
+    assert f"The best store is {base.optimal_capacity.item():.3g} MWh at 10 MW" in summary(sizing)
+    assert base.npv < sizing.npv.max()
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,48 @@ class Cell(NamedTuple):
             replaces="battery.cycling_cost",
         ),
     ] = None
+    cycles_per_year: Annotated[
+        float | None,
+        Axis(
+            "1/year",
+            "a warranty's cap on cycles",
+            "at most {:,g} cycles a year",
+            "cycle cap",
+            "world",
+            "not_negative",
+            math.inf,
+            unlimited="no cap on cycles",
+            replaces="battery.cycles_per_year",
+        ),
+    ] = None
+    import_limit: Annotated[
+        float | None,
+        Axis(
+            "MW",
+            "the most that may be imported",
+            "import limit {:,g} MW",
+            "import MW",
+            "world",
+            "not_negative",
+            math.inf,
+            unlimited="no import limit",
+            replaces="connection.import_limit",
+        ),
+    ] = None
+    export_limit: Annotated[
+        float | None,
+        Axis(
+            "MW",
+            "the most that may be exported",
+            "export limit {:,g} MW",
+            "export MW",
+            "world",
+            "not_negative",
+            math.inf,
+            unlimited="no export limit",
+            replaces="connection.export_limit",
+        ),
+    ] = None
 
     def labels(self) -> dict[str, Any]:
         """The labels along the axes that the cell's study has."""

@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 from zarr.storage import FsspecStore, LocalStore
 
 from cses.backtest.cell import AXES, axes_in
+from cses.backtest.checkpoint import CHECKPOINT_LENGTH
 from cses.errors import InputError
 from storage.results.busy import PatientStore
 from storage.results.lock import Confirm
 from storage.results.reader import NEXT_NAME, REPLACE_ADVICE, UNCACHED, Folder
-from storage.results.schema import FORECAST_GROUP, STORE_NAME
+from storage.results.schema import CHECKPOINT, CHECKPOINT_PATH, FORECAST_GROUP, STORE_NAME
 from storage.results.swap import copy_group, finish_swap, refuse_foreign
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 
@@ -30,6 +31,8 @@ Numbers = Mapping[str, tuple[str, str]]  # name: (units, meaning)
 _CHUNK_NUMBERS = 2**18
 _CHUNK_CELLS = 4096
 _REASON_BYTES = 256
+# What stands for a variable in the cells from before a store had it. Any other is zero.
+_STAND_INS = {"uncapped_hindsight_value": "hindsight_value"}
 _AFTER_NUMBERS = (FAILURE, *(flag for flag in FLAGS if flag != "done"), "done")  # in the order of writing
 
 
@@ -73,6 +76,11 @@ class Store:
     def values(self, name: str) -> NDArray[Any]:
         """All of one variable."""
         return self._read(name)
+
+    def values_at(self, name: str, where: tuple[NDArray[Any], ...]) -> NDArray[Any]:
+        """One variable of some cells, given their places along each axis. It suits cells that lie together."""
+        block = tuple(slice(places.min(), places.max() + 1) for places in where)
+        return np.asarray(self._read(name, block)[tuple(places - places.min() for places in where)])
 
     def recover(self) -> None:
         """Finish or clear away what an interrupted write has left."""
@@ -125,7 +133,7 @@ class Store:
         """Write every variable of some cells, which are numbered in C order."""
         self._confirm()
         with self.folder.explained():
-            arrays = {name: self._array(name) for name in (*self.numbers, *_AFTER_NUMBERS)}
+            arrays = {name: self._array(name) for name in (*self.numbers, CHECKPOINT, *_AFTER_NUMBERS)}
             reasons = np.array([_encoded(reason) for reason in values[FAILURE]])
             _fill(arrays, np.unravel_index(cells, arrays["done"].shape), {**values, FAILURE: reasons})
 
@@ -135,12 +143,15 @@ class Store:
             position = {label: i for i, label in enumerate(axes[name])}
             places[name] = np.array([position[label] for label in held[name]])
         done, old_dims = self.done(), list(self.axes)
+        added = arrays.keys() - {*self.numbers, CHECKPOINT, *_AFTER_NUMBERS}
+        sources = {name: _STAND_INS.get(name) if name in added else name for name in arrays}
         for block in _blocks(done.shape, self._array("done").chunks):
             if (finished := done[block]).any():
                 old = {name: part.start + i for name, part, i in zip(old_dims, block, finished.nonzero(), strict=True)}
                 first = np.zeros(finished.sum(), int)
                 where = tuple(place[old.get(name, first)] for name, place in places.items())
-                _fill(arrays, where, {name: self._read(name, block)[finished] for name in arrays})
+                values = {name: self._read(one, block)[finished] if one else first for name, one in sources.items()}
+                _fill(arrays, where, values)
 
     def _confirm(self) -> None:
         if self._confirm_lock is None:
@@ -157,7 +168,10 @@ class Store:
         if name not in self._arrays:
             source = self._zarr(self._name)
             self._arrays[name] = zarr.open_array(
-                source, path=name, mode="r" if source.read_only else "r+", zarr_format=2
+                source,
+                path=CHECKPOINT_PATH if name == CHECKPOINT else name,
+                mode="r" if source.read_only else "r+",
+                zarr_format=2,
             )
         return self._arrays[name]
 
@@ -173,7 +187,7 @@ class Store:
 
 def store_bytes(cells: int, days: int) -> int:
     """The size of some cells before compression."""
-    return cells * (8 * (len(NUMBERS) - 1 + days) + len(FLAGS))
+    return cells * (8 * (len(NUMBERS) - 1 + days + CHECKPOINT_LENGTH) + len(FLAGS))
 
 
 def _create_arrays(
@@ -203,6 +217,8 @@ def _create_arrays(
         about = {"units": units, "long_name": meaning}
         layout = {"shape": shape + more, "chunks": chunks + more, "dtype": "float64", "fill_value": np.nan}
         arrays[name] = create(name, dims + ["day"] * len(more), about, **layout)
+    layout = {"shape": (*shape, CHECKPOINT_LENGTH), "chunks": (*chunks, CHECKPOINT_LENGTH), "fill_value": np.nan}
+    arrays[CHECKPOINT] = create(CHECKPOINT_PATH, [*dims, "entry"], {}, dtype="float64", **layout)
     layout = {"shape": shape, "chunks": chunks, **full}
     for name, meaning in FLAGS.items():
         arrays[name] = create(name, dims, {"long_name": meaning}, dtype=bool, **layout)

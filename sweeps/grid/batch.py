@@ -16,6 +16,7 @@ from cses.backtest.replay import Earlier, Figures, evaluate
 from cses.backtest.rules import Rules
 from cses.forecast.common import PriceForecasts
 from cses.model.supply import PAPER_CURVE
+from storage.results.schema import CHECKPOINT
 from storage.results.variables import DAILY, FAILURE
 
 Values = dict[str, NDArray[Any]]  # every variable of the store, for some cells
@@ -56,7 +57,7 @@ def _attempt(period: Period, cells: Sequence[Cell], earlier: Mapping[Cell, Earli
 
 def tabulate(outcomes: Sequence[Figures | str], days: int) -> Values:
     """All that a store may hold, from each cell's figures or the reason that it has none."""
-    shapes = {DAILY: days, "checkpoint": CHECKPOINT_LENGTH}
+    shapes = {DAILY: days, CHECKPOINT: CHECKPOINT_LENGTH}
     missing = {name: np.full(shapes.get(name, ()), np.nan) for name in Figures._fields}
     values = {
         name: np.array([blank if isinstance(one, str) else getattr(one, name) for one in outcomes], float)

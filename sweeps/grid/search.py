@@ -20,7 +20,7 @@ from sweeps.sizing.finance import finance_of
 from sweeps.study.inputs import Inputs
 from sweeps.study.sweep import MOST_AUTO_CAPACITIES
 
-_USUAL_HOURS = 3.0  # of a store that a limit in MW holds back
+_USUAL_HOURS = 3.0  # of a store that a limit, or a community's own load and output, holds back
 _USUAL_SHARE = 0.2  # C*, of the energy that a store with no cost would move in a day
 _MOST_NAMED = 3
 
@@ -33,12 +33,15 @@ class CapacitySearch:
         self._varied = [name for name, labels in others.items() if len(labels) > 1]
         self._labels = [dict(zip(others, labels, strict=True)) for labels in product(*others.values())]
         self._curves: list[CurveSearch] = []
-        by_market: dict[object, list[float]] = {}
+        by_slope: dict[float, list[float]] = {}
+        site = _site_power(inputs.history) if inputs.study.has_fees_or_limits else []
         for labels in self._labels:
             cell = Cell(0.0, **labels)
-            if (market := tuple(inputs.rules.changes(cell).items())) not in by_market:
-                by_market[market] = _market_scale(inputs.history, inputs.rules.for_cell(cell))
-            scales = by_market[market] + _limit_scales(cell)
+            rules = inputs.rules.for_cell(cell)
+            if rules.slope_scale not in by_slope:
+                by_slope[rules.slope_scale] = _market_scale(inputs.history, rules)
+            limits = [cell.power, rules.import_limit, rules.export_limit, *site]
+            scales = by_slope[rules.slope_scale] + [_USUAL_HOURS * mw for mw in limits if mw and math.isfinite(mw)]
             self._curves.append(CurveSearch(finance_of(inputs.study.investment, labels), scales))
         self.capacities = self._asked()
         self._is_full = False
@@ -124,7 +127,7 @@ def _market_scale(history: History, rules: Rules) -> list[float]:
     return [float(_USUAL_SHARE * 24 * away / (4 * usual))] if usual > 0 and away > 0 else []
 
 
-def _limit_scales(cell: Cell) -> list[float]:
-    """The MWh at which each limit in MW would begin to tell."""
-    limits = [cell.power]
-    return [_USUAL_HOURS * limit for limit in limits if limit and math.isfinite(limit)]
+def _site_power(history: History) -> list[float]:
+    """The mean MW of the community's load and of its output, beyond which a store saves no fees."""
+    series = (history.community_load, history.renewable)
+    return [float(np.abs(one[history.first : history.stop]).mean()) for one in series if one is not None]

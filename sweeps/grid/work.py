@@ -131,7 +131,7 @@ class Work:
         if self._stored != self.axes:
             history = self.inputs.history
             days = history.day[history.first] + np.arange(self.period.days)
-            numbers = stored_numbers(self.inputs.study)
+            numbers = stored_numbers(self.inputs.study, self.axes)
             forecasts = None if self._has_forecasts() else self.forecasts()
             self.store.replace(self.axes, days, forecasts, self.attributes, self._held, numbers)
             self._stored = self._held = self.axes
@@ -163,14 +163,12 @@ class Work:
         """A single key may change where an axis takes its place, since each cell then has its own label."""
         replaced = {AXES[name].replaces for name in self._wanted}
         found = changes(json.loads(before["fingerprint"]), {key: now[key] for key in now if key not in replaced})
-        if not found and set(self.store.numbers) != set(stored_numbers(self.inputs.study)):
-            found = ["only one of the two studies has a connection"]
         refuse_changes(self.store.folder.label, found)
 
 
-def stored_numbers(study: Study) -> Numbers:
-    """The numeric variables of a study's store."""
-    capped = CAP_NUMBERS if study.values_of("battery", "cycles_per_year") else {}
+def stored_numbers(study: Study, axes: Axes) -> Numbers:
+    """The numeric variables of a study's store, which may have more axes than the study."""
+    capped = CAP_NUMBERS if "cycles_per_year" in axes or study.battery.cycles_per_year is not None else {}
     return NUMBERS | capped | (COMMUNITY_NUMBERS if study.is_connected else {})
 
 

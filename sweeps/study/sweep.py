@@ -73,7 +73,7 @@ def _key(name: str, axis: Axis) -> tuple[Any, Any]:
     """The type and the default of one axis's key."""
     item: Any = _label_type(axis)
     labels: Any = Annotated[list[item], BeforeValidator(_listed), AfterValidator(axis_labels)]
-    unit = {"": "", "1": "", "h": ", in hours"}.get(axis.units, f", in {axis.units}")
+    unit = {"": "", "1": "", "h": ", in hours", "1/year": ", in a year"}.get(axis.units, f", in {axis.units}")
     description = f"{axis.meaning[0].upper()}{axis.meaning[1:]}{unit}."
     if name in OPTIONAL_AXES:
         return labels | None, Field(default=None, description=description)

@@ -12,6 +12,9 @@ CASES = {
     "slope_scale": ({"slope_scale": [1, 3]}, {"market": {"slope": 6.0}}),
     "power": ({"power": [2, 5], "duration": np.inf}, {"sweep": ONE_STORE | {"duration": [4]}}),
     "cycling_cost": ({"cycling_cost": [0, 12]}, {"battery": {"cycling_cost": 12.0}}),
+    "cycles_per_year": ({"cycles_per_year": [50, 100]}, {"battery": {"cycles_per_year": 100}}),
+    "import_limit": ({"import_limit": [1, 3]}, {"connection": {"import_limit": 3}}),
+    "export_limit": ({"export_limit": [1, 3]}, {"connection": {"export_limit": 3}}),
 }
 
 
@@ -29,7 +32,11 @@ def test_a_label_gives_what_the_single_key_gives(run, tmp_path, name):
     assert swept.done.dims == (*DIMENSIONS, name)
     assert len(np.unique(swept.realized_value)) == 2
     cell = swept.sel(label, drop=True).squeeze(drop=True)
-    assert_same_results(cell, run("single", **single).squeeze(drop=True))
+    alone = run("single", **single).squeeze(drop=True)
+    if name == "power":  # one more MWh then brings no more MW
+        assert cell.capacity_marginal < alone.capacity_marginal
+        alone["capacity_marginal"] = cell.capacity_marginal
+    assert_same_results(cell, alone)
     dispatch = cses.cell_dispatch(tmp_path / "swept", **label)
     assert dispatch.arbitrage.sum() / cell.sizes["day"] == pytest.approx(cell.realized_arbitrage.item())
 
@@ -43,6 +50,14 @@ def test_a_store_gains_an_axis_and_still_serves_a_study_without_it(run, tmp_path
     assert_same_results(run("out"), wider.sel(cycling_cost=0, slope_scale=1, drop=True))
     assert len(solved) == 4
     assert plain(tmp_path / "out").done.all()
+
+
+def test_an_uncapped_store_gains_a_cap_on_cycles_and_its_variables(run, solved):
+    capped = ONE_STORE | {"cycles_per_year": [100, np.inf]}
+    run("out")
+    grown = run("out", sweep=capped)
+    assert len(solved) == 2
+    assert_same_results(grown, run("fresh", sweep=capped))
 
 
 def test_a_run_without_an_axis_stacks_at_its_own_label(run, tmp_path):

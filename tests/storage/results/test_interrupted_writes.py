@@ -22,7 +22,7 @@ from storage import open_results
 from storage.results import lock
 from storage.results.lock import locked
 from storage.results.reader import Folder
-from storage.results.schema import DIMENSIONS, FORMAT_VERSION
+from storage.results.schema import CHECKPOINT, DIMENSIONS, FORMAT_VERSION
 from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 from storage.results.writer import Store
 from tests.fixtures.processes import free_port
@@ -79,7 +79,7 @@ def sweep(out, capacities):
         store.replace(axes, DAYS, xr.Dataset(), {"cses_format": FORMAT_VERSION}, store.attributes and store.axes)
     todo = np.flatnonzero(~store.done())
     numbers = np.array(capacities)[todo]
-    values = dict.fromkeys(NUMBERS, numbers) | dict.fromkeys(FLAGS, numbers > 0)
+    values = dict.fromkeys(NUMBERS, numbers) | dict.fromkeys(FLAGS, numbers > 0) | {CHECKPOINT: numbers[:, None]}
     if len(todo):
         store.write(todo, values | {DAILY: np.outer(numbers, [1, 1]), FAILURE: np.full(len(todo), "", object)})
     return set(numbers)

@@ -6,6 +6,7 @@ The names in `__all__` are public. The modules behind them may change.
 """
 
 from flows.figures.capacity import capacity_by_cost, marginal_value, net_value, value
+from flows.figures.community import community_day
 from flows.figures.comparisons import efficiency, methods, objectives, periodicity
 from flows.figures.days import best_days, sample_day
 from flows.figures.forecasts import forecast_quality
@@ -16,6 +17,7 @@ __all__ = [
     "best_days",
     "capacity_by_cost",
     "cash_flows",
+    "community_day",
     "efficiency",
     "forecast_quality",
     "marginal_value",

@@ -21,6 +21,7 @@ from sweeps.sizing.size import investment_of, size_cells
 
 if TYPE_CHECKING:
     from cses.backtest.period import Period
+    from flows.figures.sample import Sample
 
 
 class NothingToDraw(InputError):
@@ -45,6 +46,7 @@ class View:
         self.days = pd.DatetimeIndex(np.ravel(results.day))
         self.currency = printable(results.attrs.get("currency") or "currency")
         self.synthetic = is_synthetic(results)
+        self.samples: dict[str, Sample] = {}  # the days that were solved again
 
     @classmethod
     def of(cls, results: "xr.Dataset | View") -> "View":

@@ -110,8 +110,11 @@ def return_sentences(best: Any, currency: str) -> list[str]:
 def break_even_sentence(best: Any, currency: str) -> str:
     """The capital cost that this store could bear."""
     if best.break_even_capital_cost <= 0:
-        return "It would not break even if its MWh were free."
-    return f"It breaks even at a capital cost of {money(best.break_even_capital_cost, currency)} per MWh."
+        return "The store would not break even if its MWh were free."
+    cost = f"{money(best.break_even_capital_cost, currency)} per MWh"
+    if best.assessed_capacity < 1:
+        cost += f", or {money(best.break_even_capital_cost / 1000)} per kWh"
+    return f"The store breaks even at a capital cost of {cost}."
 
 
 def operation_sentences(best: Any, currency: str) -> list[str]:

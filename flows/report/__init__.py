@@ -16,6 +16,7 @@ from flows.figures.view import NothingToDraw, View
 from flows.output.assumptions import assumptions
 from flows.output.files import write_file
 from flows.report import facts
+from flows.report.community import community_tables
 from flows.report.decision import decision
 from storage.results.reader import Location, find_store, open_results
 from storage.results.schema import REPORT_NAME
@@ -51,6 +52,8 @@ def write_report(location: Location, sizing: xr.Dataset | None = None) -> str:
         decision=decision(view),
         risks=list(_pictures(view, [figures.sensitivities])),
         cash_flows=list(_pictures(view, [figures.cash_flows])),
+        community=community_tables(view),
+        community_flows=list(_pictures(view, [figures.community_day])),
         sections={heading: list(_pictures(view, drawings)) for heading, drawings in _SECTIONS.items()},
         assumptions=assumptions(results, investment_of(results)),
         data=facts.data(results),

@@ -9,14 +9,13 @@ import numpy as np
 from flows.figures.view import NothingToDraw, View
 from flows.output import answer
 from flows.output.summary import best_rows, capacity_text, figure_columns
+from flows.report.table import Rows, Table, Unit
 from sweeps.sizing.amounts import amount, energy_text, money, percent, power_text
 from sweeps.sizing.choice import base_case, case_text, varying
 from sweeps.sizing.optimum import INTERIOR, NO_COST
 from sweeps.sizing.sensitivity import SLOPE
 
-Rows = list[tuple[str, ...]]
 _MOST_ROWS = 10
-_SCALES = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _HEADINGS = {
     "C* MWh": "Best capacity (MWh)",
     "C* kWh": "Best capacity (kWh)",
@@ -28,14 +27,6 @@ _HEADINGS = {
     "hindsight/yr": "With hindsight a year",
     "break-even/MWh": "Break-even cost per MWh",
 }
-
-
-class Table(NamedTuple):
-    """A table of the page, and the sentences that go with it."""
-
-    headings: list[str]
-    rows: Rows
-    notes: list[str]
 
 
 class Decision(NamedTuple):
@@ -50,23 +41,6 @@ class Decision(NamedTuple):
     risks: Table | None
     cash_flows: Table | None
     not_counted: list[str]
-
-
-class _Unit(NamedTuple):
-    """The one unit of a table's money."""
-
-    scale: float
-    digits: int
-    name: str
-
-    @classmethod
-    def of(cls, usual: float, currency: str) -> "_Unit":
-        scale, word = next((pair for pair in _SCALES if usual >= pair[0]), (1, ""))
-        name = " of ".join(filter(None, [word, currency])) or "the currency of the prices"
-        return cls(scale, 2 if usual < 10 * scale else 1 if usual < 1000 * scale and word else 0, name)
-
-    def text(self, number: float) -> str:
-        return "-" if math.isnan(number) else f"{round(number / self.scale, self.digits) + 0:,.{self.digits}f}"
 
 
 def decision(view: View) -> Decision | None:
@@ -122,7 +96,7 @@ def _headlines(view: View) -> Iterator[tuple[str, ...]]:
 
 def _foresight(view: View) -> list[str]:
     best, sentences = view.best, answer.foresight_sentences(view.sizing, view.best)
-    if sentences and best.hindsight_capacity > 1.01 * best.optimal_capacity:
+    if sentences and best.hindsight_capacity > 1.05 * best.optimal_capacity:
         npv = view.appraisal.prospect(view.finance).cash_flows(best.hindsight_capacity).npv
         sentences.append(f"Run on real forecasts, that store's NPV is {money(npv, view.sizing.attrs['currency'])}.")
     return sentences
@@ -151,7 +125,7 @@ def _risks(view: View) -> Table:
     currency = view.sizing.attrs["currency"]
     own = capacity_text(best.status, best.assessed_capacity, best.grid_low, best.grid_high, factor)
     own_npv = best.npv if best.status == INTERIOR else 0 * best.optimal_capacity
-    unit = _Unit.of(max(abs(one.npv) for one in [best, *cases] if not math.isnan(one.npv)), currency)
+    unit = Unit.of(max(abs(one.npv) for one in [best, *cases] if not math.isnan(one.npv)), currency)
     rows: Rows = [("As studied", own if best.complete else "not yet known", unit.text(own_npv), unit.text(best.npv))]
     for one in cases:
         found = one.optimum
@@ -180,7 +154,7 @@ def _cash_flows(view: View) -> Table:
         "Cash flow": flows.cash_flow,
         "Discounted sum": flows.discounted_cash_flow.cumsum(),
     }
-    unit = _Unit.of(np.abs(flows.cash_flow[1:]).max(), view.sizing.attrs["currency"])
+    unit = Unit.of(np.abs(flows.cash_flow[1:]).max(), view.sizing.attrs["currency"])
     texts = {
         "Year": [str(year) for year in range(len(flows.cash_flow))],
         f"Usable {view.prefix[1]}Wh": [amount(view.prefix[0] * usable) for usable in flows.usable_capacity],
@@ -194,7 +168,9 @@ def _not_counted(view: View) -> Iterator[str]:
     stated = ", beyond the other revenue that the study states" * bool(terms.other_revenue_per_mw)
     yield f"Ancillary services, capacity payments and contracts{stated}."
     yield "Tax, loans, inflation, and what the site is worth or costs to clear at the end."
-    if not any(fee for key, fee in (study.get("connection") or {}).items() if key.endswith("fee")):
+    if any(fee for key, fee in (study.get("connection") or {}).items() if key.endswith("fee")):
+        yield "Standing charges, and charges on peak demand: only the study's fees per MWh are counted."
+    else:
         yield "Network fees and levies on the energy that is traded."
     if not view.finance.fades:
         yield "Ageing: the store keeps its whole capacity for life."

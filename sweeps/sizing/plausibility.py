@@ -10,6 +10,7 @@ import xarray as xr
 from sweeps.sizing.amounts import amount, money, percent
 from sweeps.sizing.cells import Cells
 from sweeps.sizing.finance import DAYS_PER_YEAR, recovery_factor
+from sweeps.study.community_example import COMMUNITY_STUDY
 from sweeps.study.example import EXAMPLE_BODY
 from sweeps.study.investment import InvestmentKeys
 
@@ -45,17 +46,19 @@ def doubtful_assumptions(cells: Cells, terms: InvestmentKeys) -> Iterator[str]:
 
 
 def _placeholders(study: Mapping[str, Any]) -> Iterator[str]:
-    example = tomllib.loads(EXAMPLE_BODY)
-    keys = {"market": ["slope"], "battery": ["cycling_cost"], "investment": ["capital_cost", "capital_cost_per_mw"]}
+    text, keys = EXAMPLE_BODY, {"market": ["slope"], "battery": ["cycling_cost"]}
+    if study.get("data", {}).get("community_load"):
+        text, keys = COMMUNITY_STUDY, {"connection": ["import_fee", "export_fee", "import_limit", "export_limit"]}
+    example = tomllib.loads(text)
     left = [
-        f"{block}.{key} = {example[block][key]:,g}"
-        for block, names in keys.items()
+        f"{block}.{key}"
+        for block, names in (keys | {"investment": ["capital_cost", "capital_cost_per_mw"]}).items()
         for key in names
-        if study.get(block, {}).get(key) == example[block][key]
+        if (study.get(block) or {}).get(key) == example[block][key]
     ]
-    # One value alone may be the user's own, and wear is not among those that `init` asks them to replace.
+    # One value alone may be the user's own, and so may a usual wear or export fee.
     alike = len(left) + (study.get("sweep", {}).get("efficiency") == example["sweep"]["efficiency"])
-    if alike > 1 and any(not key.startswith("battery") for key in left):
+    if alike > 1 and set(left) - {"battery.cycling_cost", "connection.export_fee"}:
         yield (
             f"The study still has the placeholders of `cses init`: {', '.join(left)}. "
             "The answer means nothing until they are your market's and your quotes'."

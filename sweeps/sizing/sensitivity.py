@@ -77,8 +77,10 @@ def _scales(study: Mapping[str, Any], labels: Mapping[str, Any]) -> bool:
     """Whether s times the price impact gives U(s C) / s, as it does where no other MW figure takes part."""
     slope = study.get("market", {}).get("slope", 0)
     moves = any(row[1] for row in slope) if isinstance(slope, list) else slope != 0
-    connected = any((study.get("connection") or {}).values()) or study.get("data", {}).get("community_load")
-    connected = connected or any(limit == 0 for key, limit in (study.get("connection") or {}).items() if "limit" in key)
+    connection = study.get("connection") or {}
+    connected = study.get("data", {}).get("community_load") or any(
+        value is not None if key.endswith("limit") else value for key, value in connection.items()
+    )
     in_mw = any(labels.get(name, math.inf) < math.inf for name in ("power", "import_limit", "export_limit"))
     return moves and labels.get("slope_scale") != 0 and not (connected or in_mw or labels["objective"] == "welfare")
 

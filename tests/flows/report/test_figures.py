@@ -32,7 +32,7 @@ def but(*free):
     return {name: label for name, label in ONE.items() if name not in free}
 
 
-@pytest.mark.parametrize("name", [name for name in figures.__all__ if name != "supply_curve"])
+@pytest.mark.parametrize("name", sorted(set(figures.__all__) - {"supply_curve", "community_day"}))
 def test_a_figure_displays_with_units_and_says_that_its_data_is_synthetic(wide, name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -65,7 +65,7 @@ def test_the_page_opens_with_the_answer_and_holds_every_figure_itself(wide_copy,
     assert all(warning in opening for warning in sizing.attrs["warnings"])
     assert "synthetic" in opening
     assert "partial" not in page.text
-    assert len(page.figures) == len(figures.__all__) - 1  # no supply curve is fitted
+    assert len(page.figures) == len(figures.__all__) - 2  # there is no fitted curve, and no community
     for tag, attributes in page.elements:
         assert tag != "script"
         assert all(attributes[name].startswith("data:") for name in attributes.keys() & {"src", "href"})
@@ -112,7 +112,7 @@ def test_a_partial_store_says_so_and_claims_nothing_of_unsolved_capacities(solve
 
 def test_scattered_unsolved_cells_leave_every_figure_standing(wide_copy, wide):
     undo(wide_copy, np.random.default_rng(1).random(wide.done.shape) < 0.2)
-    assert len(Page(wide_copy).figures) == len(figures.__all__) - 1  # no supply curve is fitted
+    assert len(Page(wide_copy).figures) == len(figures.__all__) - 2  # there is no fitted curve, and no community
 
 
 @pytest.mark.parametrize("unsolved", [np.s_[:], np.s_[1:]], ids=["none", "only no storage"])

@@ -1,0 +1,47 @@
+"""The figure of a community's flows."""
+
+from datetime import date
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from flows.figures.chart import BLUE, GREEN, GREY, INK, ORANGE, RED, chart, in_unit, legend
+from flows.figures.sample import sample_of
+from flows.figures.view import NothingToDraw, View
+
+
+def community_day(results: xr.Dataset | View, day: str | date | None = None) -> Figure:
+    """One local day's load and output in the community, the store's power, and the flow at the meter.
+
+    Args:
+        results: an opened store, or a selection from one.
+        day: such as "2025-04-01"; by default the day of median realised value.
+    """
+    view = View.of(results)
+    if not view.period.rules.connected:
+        raise NothingToDraw("This figure needs a study with data.community_load or a [connection].")
+    sample = sample_of(view, day)
+    flows, hours = sample.dispatch, sample.hours
+    title = f"The community's flows: {sample.day}"
+    figure, (site, meter) = chart(view, title, view.held(), (1.4, 1.5), gap=0.45)
+    site.stairs(flows.renewable, hours, fill=True, color=ORANGE, alpha=0.6, linewidth=0, label="Output")
+    if flows.spilled.any():
+        site.stairs(
+            flows.renewable, hours, baseline=flows.renewable - flows.spilled, fill=True, color=RED, label="Spilled"
+        )
+    site.stairs(flows.community_load, hours, baseline=None, color=INK, label="Load")
+    meter.stairs(flows.sold / hours[1], hours, fill=True, color=GREEN, alpha=0.6, linewidth=0, label="From the store")
+    meter.stairs(flows.grid_flow, hours, baseline=None, color=BLUE, label="To the grid")
+    meter.axhline(0, color=GREY, linewidth=0.8)
+    stated = (view.cells.study.get("connection") or {}) | view.labels
+    limits = [sign * stated[key] for sign, key in ((1, "export_limit"), (-1, "import_limit")) if stated.get(key)]
+    # A limit far beyond the day's flows would flatten them.
+    if limits := [one for one in limits if abs(one) < 2 * max(map(abs, meter.get_ylim()))]:
+        meter.hlines(limits, 0, hours[-1], RED, ":", label="Limit")
+    sample.label([site, meter], [f"Power\n({in_unit(panel.yaxis, view, 'W')})" for panel in (site, meter)])
+    legend(site)
+    legend(meter)
+    figure.caption = "The day of median value. " * (day is None) + (
+        "Below zero, the store is charging, and the community is importing."
+    )
+    return figure

@@ -63,13 +63,12 @@ def probabilities(name: str, weights: Floats) -> Floats:
 
 
 def fits_in_memory(what: str, size_bytes: float) -> None:
-    """Refuse what would take more than half of the machine's memory."""
-    if size_bytes < 2**28:
+    """Refuse what would take more than half of the machine's or the container's memory, or pass `ulimit`."""
+    if size_bytes < 2**26:
         return
-    import psutil
+    from cses.memory import gigabytes, process_bytes, shared_bytes
 
-    limit = psutil.virtual_memory().total / 2
-    if size_bytes > limit:
+    if size_bytes > (limit := min(shared_bytes() / 2, process_bytes())):
         raise InputError(
-            f"{what} would need {size_bytes / 1e9:,.0f} GB of memory, and the limit here is {limit / 1e9:,.0f} GB"
+            f"{what} would need {gigabytes(size_bytes)} of memory, and the limit here is {gigabytes(limit)}"
         )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cses.forecast.custom import Forecaster
     from storage.results.reader import Location
     from sweeps.cluster.connection import Scheduler
+    from sweeps.grid.work import Work
 
 
 class CellsFailed(RuntimeError):
@@ -31,6 +32,16 @@ class Job:
     overwrite: bool = False
     forecaster: "Forecaster | None" = None
     quiet: bool = False
+
+    def check_memory(self, work: "Work") -> None:
+        """Refuse work that this machine cannot hold. The workers of a user's cluster check their own arrays."""
+        from dask.system import CPU_COUNT
+
+        from sweeps.study import memory
+
+        local = 0 if self.scheduler is not None else self.workers or CPU_COUNT
+        arrays = memory.footprint(work.inputs, work.axes["periodicity"], work.cells)
+        memory.check_memory(work.inputs, arrays, *((0, local) if self.processes else (local, 0)))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from cses.arrays import Integers
 from cses.backtest.period import Period
 from cses.errors import InputError
 from storage.results.writer import Store
-from sweeps.cluster.local import is_local
+from sweeps.cluster.local import is_local, pickled_for
 from sweeps.cluster.pace import pace_of
 from sweeps.cluster.workers import answer_seconds, guarded, lost, worker_threads
 from sweeps.grid.batch import Values, cells_at, tabulate
@@ -145,7 +145,8 @@ class _Sweep:
         if self._shared is None or self._shared.status == "error":
             # A task, not scattered data: the scheduler can make it again after losing every worker that had it.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-                self._shared = self._client.submit(bytes, pickle.dumps(self._period), key=f"period-{uuid.uuid4().hex}")
+                period = pickled_for(self._client, self._period)
+                self._shared = self._client.submit(bytes, period, key=f"period-{uuid.uuid4().hex}")
         cells, key = pickle.dumps(cells_at(self._axes, numbers)), (self._key, next(self._serial))
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         future = self._client.submit(self._solve, self._shared, cells, key=key, **place)

@@ -1,11 +1,14 @@
 """A Dask cluster on this machine's loopback, of threads or of processes."""
 
 import logging
+import pickle
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any
+from weakref import WeakValueDictionary
 
 import dask
 from distributed import Client, LocalCluster, Worker
@@ -29,6 +32,7 @@ import signal, cses
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 cses._own_process()
 """
+_lent: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 class _OwnCluster(LocalCluster):
@@ -40,6 +44,26 @@ class _ThreadWorker(Worker):
 
     async def close(self, *arguments: Any, **options: Any) -> str | None:  # type: ignore[override]
         return await super().close(*arguments, **options | {"executor_wait": False})
+
+
+def pickled_for(client: Client, value: object) -> bytes:
+    """A pickle for the client's workers. Our own threads get the object itself, for as long as the caller keeps it."""
+    if not is_local(client) or client.cluster.processes:
+        return pickle.dumps(value)
+    _lent[id(value)] = value
+    return pickle.dumps(_Loan(id(value)))
+
+
+def _borrow(key: int) -> object:
+    return _lent[key]
+
+
+@dataclass
+class _Loan:
+    key: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _borrow, (self.key,)
 
 
 def is_local(client: Client) -> bool:

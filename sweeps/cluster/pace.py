@@ -4,6 +4,7 @@ import math
 from weakref import WeakKeyDictionary
 
 from cses.backtest.period import Period
+from sweeps.study.memory import largest_batch
 
 _SHORTEST_SECONDS = 1.0  # long beside the few ms that a Dask task costs
 _LONGEST_SECONDS = 8.0  # a crash loses the batches under way
@@ -20,12 +21,13 @@ class Pace:
         self._seconds = min(max(stages * _SECONDS_PER_STAGE, _SHORTEST_SECONDS), _LONGEST_SECONDS)
         self._is_long = self._seconds > 2 * _SHORTEST_SECONDS
         self._cell_seconds, self._most, self._batches = math.inf, 1, 0
+        self._largest = min(_LARGEST_BATCH, largest_batch(stages))
 
     def record(self, cells: int, seconds: float) -> None:
         """Learn from a batch that has come back."""
         self._cell_seconds, self._batches = max(seconds, 1e-6) / cells, self._batches + 1
         # Cells differ in cost, so a few quick ones must not make the next batch huge.
-        self._most = min(max(self._most, int(4 * self._seconds * cells)), _LARGEST_BATCH)
+        self._most = min(max(self._most, int(4 * self._seconds * cells)), self._largest)
 
     def batch_size(self, unfinished: int, threads: int) -> int:
         """The next batch's cells. Short batches shrink towards the end, so that all workers finish together."""

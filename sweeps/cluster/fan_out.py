@@ -17,7 +17,9 @@ from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
 from cses.arrays import Integers
+from cses.backtest.cell import Cell
 from cses.backtest.period import Period
+from cses.backtest.replay import Earlier
 from cses.errors import InputError
 from storage.results.writer import Store
 from sweeps.cluster.local import is_local, pickled_for
@@ -26,6 +28,7 @@ from sweeps.cluster.workers import answer_seconds, guarded, lost, worker_threads
 from sweeps.grid.batch import Values, cells_at, tabulate
 
 Progress = Callable[[int, int], None]  # cells finished, cells to solve; called about once a second or more
+Checkpoints = Callable[[list[Cell]], dict[Cell, Earlier]]  # where an earlier run left those that it had
 _KILLED = "its worker died each time it was tried, perhaps for lack of memory"
 _WRITE_SECONDS = 2.0  # with the batches under way, the most work that a crash can cost
 _POLL_SECONDS = 1.0
@@ -33,13 +36,19 @@ _NO_WORKERS_SECONDS = 60
 
 
 def fan_out(
-    client: Client, period: Period, store: Store, todo: Integers, progress: Progress, after: Future | None = None
+    client: Client,
+    period: Period,
+    store: Store,
+    todo: Integers,
+    progress: Progress,
+    after: Future | None = None,
+    earlier: Checkpoints | None = None,
 ) -> None:
     """Solve the store's cells that `todo` numbers, once `after` has ended. Only a few batches exist at a time.
 
     Raises `ConnectionError` if the cluster is lost. Whatever is raised, the cells that came back are written.
     """
-    sweep = _Sweep(client, period, store, todo, after)
+    sweep = _Sweep(client, period, store, todo, after, earlier)
     try:
         # Threads that share this process would otherwise each start a BLAS thread for every core.
         with threadpool_limits(1):
@@ -63,8 +72,16 @@ class _Sent(NamedTuple):
 class _Sweep:
     """The batches under way. The cells of one that kills workers are tried again singly, with nothing beside them."""
 
-    def __init__(self, client: Client, period: Period, store: Store, todo: Integers, after: Future | None) -> None:
-        self.finished = 0
+    def __init__(
+        self,
+        client: Client,
+        period: Period,
+        store: Store,
+        todo: Integers,
+        after: Future | None,
+        earlier: Checkpoints | None,
+    ) -> None:
+        self.finished, self._earlier = 0, earlier
         self._client, self._period, self._store, self._after = client, period, store, after
         self._axes, self._solve = store.axes, guarded("solve_pickled")
         self._unsent, self._cells, self._pace = todo, len(todo), pace_of(period)
@@ -147,9 +164,10 @@ class _Sweep:
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
                 period = pickled_for(self._client, self._period)
                 self._shared = self._client.submit(bytes, period, key=f"period-{uuid.uuid4().hex}")
-        cells, key = pickle.dumps(cells_at(self._axes, numbers)), (self._key, next(self._serial))
+        cells, key = cells_at(self._axes, numbers), (self._key, next(self._serial))
+        batch = pickle.dumps(cells), pickle.dumps(self._earlier(cells) if self._earlier else {})
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        future = self._client.submit(self._solve, self._shared, cells, key=key, **place)
+        future = self._client.submit(self._solve, self._shared, *batch, key=key, **place)
         self._flying[future] = _Sent(numbers, worker, on_trial)
         future.add_done_callback(self._ready.put)
 

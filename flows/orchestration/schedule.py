@@ -161,7 +161,7 @@ def _carry_out(
         def body(steps: Steps) -> Finished:
             study, inputs, out = steps.call("read", read)
             label = Folder(out).label
-            sweep = stack.enter_context(Sweep(replace(job, study=inputs.study, out=out), inputs))
+            sweep = stack.enter_context(Sweep(replace(job, study=inputs.study, out=out), inputs, runs=job.out))
             finished = None if sweep.is_current() else sweep.run(steps)
             if finished:
                 print(f"\n{summary(finished.sizing)}\n\nResults are in {label}", flush=True)

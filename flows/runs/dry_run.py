@@ -21,6 +21,8 @@ def describe(job: Job) -> str:
     check_choice(job.workers, job.scheduler)
     folder = Folder(job.out)
     work = Work(Store(folder), load_inputs(job.study, job.forecaster), job.overwrite)
+    if len(work.todo()):
+        job.check_memory(work)
     cost = estimate(work)
     sizes = {name: "auto" if labels == AUTO else f"{len(labels):,}" for name, labels in job.study.sweep}
     grid = " × ".join(f"{size} {name}" for name, size in sizes.items() if size != "1")

@@ -11,12 +11,13 @@ from flows.runs.job import Finished, Job
 from flows.runs.steps import Steps
 from storage.market.wording import counted, printable
 from storage.results.lock import locked
-from storage.results.reader import Folder, open_results
+from storage.results.reader import Folder, Location, open_results
 from storage.results.schema import REPORT_NAME
 from storage.results.writer import Store, store_bytes
 from sweeps.cluster.connection import Cluster, check_choice
 from sweeps.cluster.fan_out import fan_out
 from sweeps.cluster.workers import worker_threads
+from sweeps.grid.reuse import EarlierRuns
 from sweeps.grid.selection import study_cells
 from sweeps.grid.work import Work
 from sweeps.sizing.choice import chosen
@@ -29,15 +30,15 @@ _IN_MEMORY_BYTES = 2**28
 class Sweep(ExitStack):
     """One run of a job. It holds the folder's lock and the cluster until it is closed.
 
-    Each step can be repeated after a fault.
+    Each step can be repeated after a fault. `runs` is a schedule's folder, whose finished days are reused.
     """
 
-    def __init__(self, job: Job, inputs: Inputs | None = None) -> None:
+    def __init__(self, job: Job, inputs: Inputs | None = None, runs: Location | None = None) -> None:
         super().__init__()
         check_choice(job.workers, job.scheduler)
         self._job, self._inputs, self._folder = job, inputs, Folder(job.out)
         self._work: Work | None = None
-        self._has_work = False
+        self._runs, self._has_work = runs, False
         self._cluster = Cluster(job.workers, job.scheduler, job.processes)
 
     def load(self, say: Callable[[str], None]) -> Work:
@@ -52,6 +53,7 @@ class Sweep(ExitStack):
                 held.enter_context(self._cluster)
                 self._has_work = len(work.todo()) > 0
                 if self._has_work:
+                    job.check_memory(work)
                     self._cluster.start(job.study.sweep.method)
                 self.enter_context(held.pop_all())
             self._work = work
@@ -94,6 +96,10 @@ class Sweep(ExitStack):
             client = self._cluster.client()
             if self._job.scheduler is not None and not worker_threads(client):
                 steps.say("The Dask scheduler has no workers yet.")
+            earlier = None if self._runs is None else EarlierRuns(Folder(self._runs), work.inputs)
+            if earlier and earlier.latest():
+                steps.say(f"Where cells can, they go on from the days that {earlier.latest()} finished.")
+            resume = earlier.checkpoints if earlier else None
             with steps.progress() as progress:
 
                 def show(finished: int, todo: int) -> None:
@@ -102,7 +108,7 @@ class Sweep(ExitStack):
 
                 while True:
                     work.prepare()
-                    fan_out(client, work.period, work.store, work.todo(), show, self._cluster.warming)
+                    fan_out(client, work.period, work.store, work.todo(), show, self._cluster.warming, resume)
                     expected_more = work.later_cells > 0
                     if not work.advance():
                         break

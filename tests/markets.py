@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from cses.backtest.cell import Cell
-from cses.model.synthetic import synthetic_market
+from cses.model.synthetic import synthetic_community, synthetic_market
 from sweeps import load_study
 from sweeps.study.inputs import load_inputs, make_forecasts
 
@@ -15,8 +15,20 @@ def market(days=26, step_minutes=60, zone="UTC", seed=0):
     return table.set_axis(table.index[0].tz_localize(None).tz_localize(zone) + (table.index - table.index[0]))
 
 
+def community(days=26, step_minutes=60):
+    """A town of about 2 MW with 11 MW of solar, under the column names that `inputs_of` reads."""
+    table = synthetic_community(days, step_minutes)
+    return table.assign(own_load=100 * table.load, wind=100 * table.solar)
+
+
 def inputs_of(table, roles=("price",), history_days=21, forecaster=None, **blocks):
-    columns = {"price": "price", "day_ahead": "day_ahead", "renewable": "wind", "load": "load"}
+    columns = {
+        "price": "price",
+        "day_ahead": "day_ahead",
+        "renewable": "wind",
+        "load": "load",
+        "community_load": "own_load",
+    }
     study = {
         "data": {role: {"path": table[columns[role]]} for role in roles},
         "period": {"start": table.index[0].date() + timedelta(history_days)},

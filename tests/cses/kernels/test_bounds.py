@@ -15,10 +15,10 @@ EVERY_KERNEL = """
 import cses
 from cses.backtest.replay import evaluate
 from tests.markets import CELL, market, period_of
-from tests.problems import random_problem
+from tests.problems import connected_problem, random_problem
 
 for seed in range(60):
-    problem = cses.Problem.from_dict(random_problem(seed, 9, 1 + seed % 4, 2))
+    problem = cses.Problem.from_dict((connected_problem if seed % 3 == 0 else random_problem)(seed, 9, 1 + seed % 4, 2))
     for method in ("analytical", "standard"):
         solution = cses.solve(problem, method, 1 + seed)
         solution.capacity_marginal, solution.welfare, solution.policy.table(), solution.policy.marginal_value

@@ -15,6 +15,7 @@ from cses.kernels.arrays import Stages, Terms
 
 _DAYS_PER_YEAR = 365
 _SLOWEST_DAYS = 60.0  # in which using twice the cycles that are due raises the cost e-fold
+_PROHIBITIVE = 1e6  # times the base cost
 _BASE_COST = 0.5  # of the prices' spread: the cost moves in proportion to itself plus this
 
 
@@ -48,17 +49,24 @@ class CycleBudget:
         fees = np.mean(first.import_fee + first.export_fee) if terms.connected else 0.0
         return cls(allowed, len(period.price), terms.stage_hours / 24, float(_BASE_COST * (spread + fees)))
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether no cycle is left."""
+        return self.used >= self.allowance
+
     def update(self, held: Floats, known: int) -> float:
         """The cost for the next window, given the levels (2, stages) of the first `known` stages."""
+        if self.is_spent:
+            return _PROHIBITIVE * self.base_cost
         if known > self.counted:
             used = float(np.maximum(held[0, self.counted : known] - held[1, self.counted : known], 0).sum())
-            due = max(self.allowance - self.counted_use, 1e-9 * self.allowance) / (self.stages - self.counted)
+            due = (self.allowance - self.counted_use) / (self.stages - self.counted)
             days, left = (known - self.counted) * self.stage_days, (self.stages - known) * self.stage_days
             slowness = min(1 + known * self.stage_days / 3, 1 + left / 3, _SLOWEST_DAYS)
-            excess_days = (used / due if due else math.inf) * self.stage_days - days
+            excess_days = used / due * self.stage_days - days
             step = min(excess_days / slowness, max(days, 1.0), 3.0)
             self.cost = min(
-                max((self.cost + self.base_cost) * math.exp(step) - self.base_cost, 0), 1e6 * self.base_cost
+                max((self.cost + self.base_cost) * math.exp(step) - self.base_cost, 0), _PROHIBITIVE * self.base_cost
             )
             self.counted, self.counted_use = known, self.counted_use + used
         return self.cost

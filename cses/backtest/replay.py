@@ -11,11 +11,10 @@ from cses.backtest.cell import Cell
 from cses.backtest.checkpoint import SETTLED, Checkpoint, added_in_order
 from cses.backtest.hindsight import capped_hindsight
 from cses.backtest.period import Period
-from cses.backtest.resettlement import impact_along_curve
 from cses.backtest.run import Run, play
 from cses.backtest.trading.way import real_path
 from cses.kernels.arrays import ARBITRAGE, WELFARE, Path, Terms
-from cses.kernels.settlement import ARBITRAGE_GAIN, CONSUMER_GAIN, RENEWABLE_GAIN, SOLD, settle
+from cses.kernels.settlement import ARBITRAGE_GAIN, CONSUMER_GAIN, RENEWABLE_GAIN, SOLD, impact_along_curve, settle
 
 Earlier = tuple[Floats, Floats]  # a cell's `checkpoint` and `daily_realized_value` in a shorter period
 
@@ -118,7 +117,8 @@ def _settle_until(run: Run, start: Checkpoint, stop: Checkpoint, daily: Floats) 
     sold, arbitrage, welfare, value = _settled(terms, release, path)
     resettled = value
     if len(period.rules.supply.slope) > 1:
-        along_curve = impact_along_curve(period.rules, path.price, sold / terms.stage_hours)
+        bands = period.rules.supply.from_price
+        along_curve = impact_along_curve(path.price, sold / terms.stage_hours, bands, period.rules.impact(bands))
         resettled = _settled(terms, release, path._replace(impact=along_curve))[-1]
     rows, peak, sums = np.array([arbitrage, welfare, resettled, np.maximum(release, 0)]), 0.0, start.sums.copy()
     if terms.connected:

@@ -74,9 +74,9 @@ class Run:
         totals[:, :3] = solver.backward(windows, WITH_BREAKDOWN, kept)
         if self.has_fixed_limits:
             totals[:, 3] = solver.value_slope(windows, "capacity", _DIFFERENCE)
-        if self.budget and self.budget.cost:
+        if shadow_cost := solver.terms.cycling_cost - self.solver.terms.cycling_cost:
             # The shadow cost is no part of any value. The value's slope in the wear is minus the MWh sold.
-            share = self.budget.cost / solver.terms.cycling_cost
+            share = shadow_cost / solver.terms.cycling_cost
             totals[:, [0, 3]] -= share * solver.value_slope(windows, "cycling_cost", _DIFFERENCE)[:, None]
         return totals
 

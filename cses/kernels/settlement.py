@@ -90,6 +90,25 @@ def settle(terms: Terms, release: Floats, path: Path) -> Floats:
 
 
 @kernel
+def impact_along_curve(price: Floats, power: Floats, from_price: Floats, impact: Floats) -> Floats:
+    """The mean k over the bands of the supply curve that selling `power` (T,) MW at each price crosses.
+
+    The model takes k at the price that a trade starts from. The bands have `impact` from `from_price` up.
+    """
+    mean = np.empty(len(price))
+    for t in range(len(price)):
+        band = 0
+        for row in range(1, len(from_price)):
+            band += from_price[row] <= price[t]
+        mean[t], at, left, step = impact[band], price[t], abs(power[t]), -1 if power[t] > 0 else 1
+        while 0 <= band + step < len(impact) and abs(from_price[band + (step > 0)] - at) < impact[band] * left:
+            edge = from_price[band + (step > 0)]
+            left, at, band = left - abs(edge - at) / impact[band], edge, band + step
+            mean[t] = (abs(at - price[t]) + impact[band] * left) / abs(power[t])
+    return mean
+
+
+@kernel
 def meter_readings(terms: Terms, sold: Floats, path: Path) -> Floats:
     """(4, T): the MW to the grid and spilled, and the bill's two parts in currency, when `sold` (T,) MWh are sold."""
     table = np.empty((4, len(sold)))

@@ -214,13 +214,37 @@ def load(context: Any, array: Any, index: Any) -> Any:
     return vector(array, index), generate
 
 
+def _pick_by_halves(builder: Any, address: Any, lanes: Any) -> Any:
+    """AVX2 permutes only four doubles, as pairs of singles. So each half of the result is taken from both halves."""
+    whole, singles = ir.VectorType(_INT32, LANES), ir.VectorType(ir.FloatType(), LANES)
+    start = builder.bitcast(address, singles.as_pointer())
+    sources = [
+        builder.load(builder.gep(start, [_INT32(half)], source_etype=singles), typ=singles, align=4) for half in (0, 1)
+    ]
+    doubled = builder.shl(builder.fptosi(lanes, whole), ir.Constant(whole, [1] * LANES))
+    permute = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(singles, [singles, whole]), "llvm.x86.avx2.permps"
+    )
+    halves = []
+    for first in (0, LANES // 2):
+        pairs = _shuffle(builder, doubled, doubled, [first + i // 2 for i in range(LANES)])
+        index = builder.or_(pairs, ir.Constant(whole, [i % 2 for i in range(LANES)]))
+        lower, upper = (builder.call(permute, [source, index]) for source in sources)
+        halves.append(
+            builder.select(builder.icmp_signed("<", index, ir.Constant(whole, [LANES] * LANES)), lower, upper)
+        )
+    return builder.bitcast(_shuffle(builder, halves[0], halves[1], list(range(2 * LANES))), _FLOATS)
+
+
 @_intrinsic
 def pick(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """`load(array, index)[lanes]`, where `lanes` holds whole numbers from 0 to 7."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        if "+avx512dq" in context.codegen().magic_tuple()[2]:
+        address, features = _address(context, builder, signature, values), context.codegen().magic_tuple()[2]
+        if "+avx2" in features and "+avx512dq" not in features:
+            return _pick_by_halves(builder, address, values[2])
+        if "+avx512dq" in features:
             positions = builder.fptosi(values[2], ir.VectorType(ir.IntType(64), LANES))
             return _call(
                 builder,

@@ -1,6 +1,7 @@
 """One battery's plan: a lookup table and bid curves, or a schedule where the market trades whole days."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ _TABLE_LEVELS, _TABLE_PRICES = 11, 21
 def plan_horizon(horizon: Horizon, period: Period, cell: Cell, level: float) -> xr.Dataset:
     """The plan along `time`, for a store that holds `level` MWh when it begins."""
     period, history = period.for_cell(cell), horizon.history
+    # A plan has no past by which to set a shadow cost.
+    period, cell = (
+        replace(period, rules=replace(period.rules, cycles_per_year=None)),
+        cell._replace(cycles_per_year=None),
+    )
     plan = _schedule(period, cell, level, horizon.span) if period.way.by_day else _table_and_curves(period, cell, level)
     times = history.times[history.first :][horizon.span].tz_convert("UTC").tz_localize(None)
     plan = plan.assign_coords(stage=np.arange(len(times)), time=("stage", times, {"long_name": "interval start, UTC"}))

@@ -8,11 +8,13 @@ import xarray as xr
 
 from cses.operation.bids import TOLERANCE
 from cses.operation.plan import POINTS
+from flows.output.answer import store_text
 from flows.output.files import write_file, write_tables
-from flows.output.summary import amount, is_synthetic, store_text
 from storage.market.wording import counted, printable
 from storage.market.zones import parse_zone
 from storage.results.reader import Folder, Location
+from sweeps.sizing.amounts import amount
+from sweeps.sizing.plausibility import is_synthetic
 
 _UNIT_SUFFIXES = {"MW": "_mw", "MWh": "_mwh"}
 _OPENINGS = {

@@ -217,7 +217,7 @@ def _average(stage: Stage, block: Block, extras: Extras, now: Floats) -> None:
             share, rise = target - cell, target - block.level
             future, future_slope = evaluate(cells, share, ramps)
             sold, relief = rise * energy * -1.0, spread(0.0)
-            if kinked or (terms.bounded and detail != VALUE_ONLY):
+            if kinked or (terms.bounded and terms.elasticity > 0 and detail != VALUE_ONLY):
                 relief = bound_relief(outcome, sold, terms)
             reward = reward_of(line, rise, relief)
             # Corollary 1: g is the marginal reward, unless the store rests or power stops the move.
@@ -273,7 +273,7 @@ def step_back(stage: Stage, here: Span, detail: int, now: Floats) -> None:
     """Write to `now` each state's knots before the stage, for the levels of `here`."""
     extras = Extras(detail, is_kinked(stage.terms), _fit_shapes(stage, detail))
     _start_cells(stage, here.low, extras.kinked)
-    if extras.detail != VALUE_ONLY or extras.kinked or extras.ramps:
+    if extras.detail != VALUE_ONLY or extras.kinked or extras.ramps or is_connected(stage.terms):
         _sweep(stage, here, extras, now)
     else:
         # The same call, with constants that let the compiler drop the extras from the loops.

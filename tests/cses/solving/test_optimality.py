@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import llvmlite.binding
 import numpy as np
 import pytest
 
@@ -130,7 +131,12 @@ def test_the_reference_problems():
 
 
 @pytest.mark.slow
-def test_processors_without_avx512_get_the_same_value(tmp_path, monkeypatch):
+@pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"], ids=["generic", "avx2"])
+def test_processors_without_avx512_get_the_same_value(features, tmp_path, monkeypatch):
+    if features and not llvmlite.binding.get_host_cpu_features().get("avx2"):
+        pytest.skip("this processor has no AVX2")
+    monkeypatch.setenv("NUMBA_CPU_FEATURES", features)
+    monkeypatch.setenv("NUMBA_OPT", "1")
     mapping = random_problem(5, 24, 3, 2)
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))

@@ -161,6 +161,8 @@ def main() -> None:
             equal[case] += fault is None
             if fault:
                 print(f"Kill {number}, of the {case[1]} with the {case[0]} grid: {fault}", flush=True)
+            if number % 20 == 19:
+                print(f"{number + 1} kills so far", file=sys.stderr)
     print("grid   killed  moments  kills  equal")
     for case, count in tried.items():
         print(f"{case[0]:6} {case[1]:6} {moments[case]:8} {count:6} {equal[case]:6}")

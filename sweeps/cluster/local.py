@@ -23,6 +23,8 @@ _SETTINGS = {
     "distributed.worker.memory.monitor-interval": "10s",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.allowed-failures": 1,  # `fan_out` looks for the culprit itself
+    # Or a worker that takes 15 s to start again, as on a busy machine, is given up for good.
+    "distributed.deploy.lost-worker-timeout": "1h",
     # Dask's value has malloc return each freed array to the system, and the next one faults its pages in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }

@@ -92,7 +92,8 @@ def test_a_disk_that_takes_no_more_stops_it_cleanly(wide_study, out, faulty, ass
 @pytest.mark.slow
 def test_a_cell_that_kills_its_worker_fails_alone(sweep, wide_study, out):
     rewrite(wide_study, "duration = [1, 2, 4]\nefficiency = [0.8, 0.85, 0.9, 0.95]", "duration = [2]")
-    driver = sweep(DEADLY_CAPACITY="20.0")
+    # With no time allowed for it, every restart is as late as one on a busy machine.
+    driver = sweep(DEADLY_CAPACITY="20.0", DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT="10ms")
     assert driver.finish() == 1
     assert "1 cell of 5 failed" in driver.output
     assert "Traceback" not in driver.output

@@ -5,27 +5,28 @@
 The file holds a "problem" of the paper's kind for `Problem.from_dict`; without it, one is made up.
 """
 
-import json
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
+from scipy.optimize import minimize_scalar
 
 import cses
-from benchmarks.timing import best_seconds, paper_like
-from cses.kernels.arrays import Path as KnownPath
-from cses.kernels.hindsight import best_values
+from benchmarks.timing import ACCURACY, best_seconds, coarsest, problem_from
+from cses.backtest.cell import Cell
+from cses.backtest.hindsight import hindsight
 from cses.model.synthetic import synthetic_market
-from tests.convex import Programme, programme
+from sweeps.study.inputs import load_inputs, make_forecasts
+from tests.convex import Programme
 
-ACCURACY = 1e-5
-SIZES = (4, 6, 8, 12, 16, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480)
+_HIGHS_SECONDS = 60.0
+_EFFICIENCY, _WEAR, _DURATION, _RHO = 0.9, 5.0, 4.0, 25.0
 
 
 def by_quantecon(problem: cses.Problem, n_soc: int) -> float:
@@ -59,10 +60,10 @@ def stochastic(problem: cses.Problem) -> None:
     """Each solver at the coarsest grid that is accurate enough."""
     exact = cses.solve(problem, n_soc=2000).value
 
-    def coarsest(method: Any) -> int:
-        return next(n for n in SIZES if abs(cses.solve(problem, method, n).value / exact - 1) <= ACCURACY)
-
-    few, many = coarsest("analytical"), coarsest("standard")
+    few, many = (
+        coarsest(lambda n, method=method: cses.solve(problem, method, n).value, exact)
+        for method in ("analytical", "standard")
+    )
     if abs(by_quantecon(problem, many) / exact - 1) > ACCURACY:
         sys.exit("QuantEcon's value differs: the problem must have linear demand and no limits, and start empty")
     calls = partial(cses.solve, problem, n_soc=few), partial(cses.solve, problem, "standard", many)
@@ -74,57 +75,73 @@ def stochastic(problem: cses.Problem) -> None:
 
 
 def by_highs(lp: Programme) -> Callable[[], float]:
-    """A call that loads the linear programme and solves it."""
-    (matrix, bounds), model = lp.matrices(), highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = -np.array(lp.gains)
-    model.col_lower_, model.col_upper_ = np.full(model.num_col_, -np.inf), np.full(model.num_col_, np.inf)
-    model.row_lower_, model.row_upper_ = np.where(np.arange(len(bounds)) < len(lp.equal), bounds, -np.inf), bounds
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    """A call that loads the programme and solves it, or gives NaN when its time is up."""
+    (matrix, bounds), model = lp.matrices(), highspy.HighsModel()
+    linear = model.lp_
+    linear.num_row_, linear.num_col_ = matrix.shape
+    linear.col_cost_ = -np.array(lp.gains)
+    linear.col_lower_, linear.col_upper_ = np.full(linear.num_col_, -np.inf), np.full(linear.num_col_, np.inf)
+    linear.row_lower_, linear.row_upper_ = np.where(np.arange(len(bounds)) < len(lp.equal), bounds, -np.inf), bounds
+    linear.a_matrix_.start_, linear.a_matrix_.index_, linear.a_matrix_.value_ = (
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+    )
+    if any(lp.bends):
+        square, model.hessian_.dim_ = sparse.diags(2 * np.array(lp.bends)).tocsc(), linear.num_col_
+        model.hessian_.start_, model.hessian_.index_, model.hessian_.value_ = square.indptr, square.indices, square.data
 
     def solve() -> float:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("time_limit", _HIGHS_SECONDS)
         highs.passModel(model)
         highs.run()
-        return float(-highs.getObjectiveValue())
+        return -highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else np.nan
 
     return solve
 
 
-def hindsight(slope: float) -> None:
-    """One known day of five-minute prices. The peers' matrices are built beforehand, and not timed."""
-    price, sure = synthetic_market(1, 5).price.to_numpy()[:, None], np.ones((288, 1))
-    battery = {"capacity": 10.0, "initial_soc": 0.5, "cycling_cost": 5.0, "charge_power": 5.0, "discharge_power": 5.0}
-    mapping = {
-        "stage_hours": 1 / 12,
-        "objective": "arbitrage",
-        "end": "at_least",
-        "battery": battery | {"charge_efficiency": 0.9, "discharge_efficiency": 0.9},
-        "market": {"slope": slope, "demand_elasticity": 0.5},
-        "community": {"max_load": 10.0, "elasticity": 0.0, "demand": "linear"},
-        "price": {"values": price, "weights": sure},
-        "renewable": {"values": 0 * sure, "weights": sure},
+def sizing_programme(price: np.ndarray, slope: float, largest: float) -> Programme:
+    """Hourly trades with the capacity as variable 0, as an energy system model would state them."""
+    lp = Programme()
+    capacity, level = lp.variable(-_RHO * len(price) / 24, high=largest), lp.variable(high=0.0)
+    for one in price:
+        bought, sold = lp.variable(-one, slope), lp.variable(one - _WEAR, slope, high=np.inf if one >= 0 else 0.0)
+        following = lp.variable()
+        lp.equal.append(({following: 1.0, level: -1.0, bought: -_EFFICIENCY, sold: 1 / _EFFICIENCY}, 0.0))
+        lp.at_most += [({following: 1.0, capacity: -1.0}, 0.0)]
+        lp.at_most += [({trade: 1.0, capacity: -1 / _DURATION}, 0.0) for trade in (bought, sold)]
+        level = following
+    return lp
+
+
+def sizing(slope: float, largest: float = 5000.0) -> None:
+    """The hindsight-optimal capacity on an hourly year. No one's time includes building the problem."""
+    keys: dict[str, Any] = {
+        "data": {"price": {"path": synthetic_market(28 + 365, 60).price}},
+        "market": {"slope": slope},
+        "battery": {"cycling_cost": _WEAR, "end": "carry"},
+        "sweep": {"capacity": 1},
     }
-    problem, lp = cses.Problem.from_dict(mapping), programme(mapping)
-    stages, edges, matrices = problem._stages, np.array([0, 288]), lp.matrices()
-    path = KnownPath(stages.price.ravel(), stages.impact.ravel(), stages.output.ravel(), stages.max_load)
-    calls = {
-        "cses": lambda: best_values(path, edges, np.zeros(288), problem._terms)[0],
-        "Clarabel": lambda: -lp.solver(matrices).solve().obj_val,
-    }
-    if slope == 0:
-        calls["HiGHS"] = by_highs(lp)
-    times = best_seconds(*calls.values())
-    for (name, call), seconds in zip(calls.items(), times, strict=True):
-        gap = abs(call() / calls["cses"]() - 1)
-        print(
-            f"known day, h = {slope:g}, {name}: {1e3 * seconds:.3f} ms, {seconds / times[0]:,.0f} times, gap {gap:.0e}"
-        )
+    period = make_forecasts(load_inputs(cses.load_study(keys)), [24.0])
+
+    def loss(capacity: float) -> float:
+        terms = period.rules.terms(Cell(capacity, _EFFICIENCY, 24.0, 0.0, _DURATION, "arbitrage", "analytical"))
+        return _RHO * period.days * capacity - hindsight(period, terms, 24.0)
+
+    lp = sizing_programme(period.price, slope, largest)
+    matrices, ours = lp.matrices(), partial(minimize_scalar, loss, bounds=(0, largest), options={"xatol": 1e-3})
+    own, clarabel = best_seconds(ours, lambda: lp.solver(matrices).solve(), rounds=3)
+    best, theirs = ours(), lp.solver(matrices).solve()
+    print(f"sizing with hindsight, h = {slope:g}: cses {best.x:.2f} MWh in {own:.3f} s")
+    print(f"  Clarabel: {theirs.x[0]:.2f} MWh in {clarabel:.2f} s, {clarabel / own:.0f} times as long")
+    solve, began = by_highs(lp), time.perf_counter()
+    gap = abs(solve() / -best.fun - 1)
+    outcome = "no optimum" if np.isnan(gap) else f"net value within {gap:.0e}"
+    print(f"  HiGHS: {outcome} after {time.perf_counter() - began:.1f} s")
 
 
 if __name__ == "__main__":
-    files = sys.argv[1:]
-    stochastic(cses.Problem.from_dict(json.loads(Path(files[0]).read_text())["problem"]) if files else paper_like())
-    hindsight(0.0)
-    hindsight(1.0)
+    stochastic(problem_from(sys.argv[1:]))
+    sizing(0.05)

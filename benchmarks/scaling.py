@@ -5,8 +5,8 @@ python -m benchmarks.scaling
 
 import subprocess
 import sys
+import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from cses.backtest.cell import Cell
 from cses.backtest.period import Period
 from cses.backtest.replay import evaluate
 from cses.model.synthetic import synthetic_market
-from sweeps import load_study
 from sweeps.study.inputs import load_inputs, make_forecasts
 
 
@@ -29,7 +28,7 @@ def period_of(days: int) -> Period:
         "solver": {"n_soc": 28},
         "sweep": {"capacity": 1},
     }
-    return make_forecasts(load_inputs(load_study(study)), [24.0])
+    return make_forecasts(load_inputs(cses.load_study(study)), [24.0])
 
 
 def cells(count: int) -> list[Cell]:
@@ -50,9 +49,12 @@ def main() -> None:
         small, large = best_seconds(*calls, rounds=3)
         print(f"{name}: {large / small:.1f} times as long ({1e3 * small:,.1f} ms to {1e3 * large:,.0f} ms)")
     first_solve = "import cses; cses.solve(cses.Problem(cses.Battery(1), cses.Outcomes([10, 50])))"
+    folder = tempfile.TemporaryDirectory()
+    scratch = ["--overwrite", "--out", folder.name]
     commands = {
-        "cses --help": [Path(sys.executable).with_name("cses"), "--help"],
+        "cses --help": [sys.executable, "-m", "cses", "--help"],
         "a first solve": [sys.executable, "-c", first_solve],
+        "the built-in example, without Prefect": [sys.executable, "-m", "cses", "run", "--no-prefect", *scratch],
     }
     for name, command in commands.items():
         (seconds,) = best_seconds(partial(subprocess.run, command, check=True, capture_output=True), rounds=3)

@@ -1,11 +1,13 @@
-"""A whole `cses run`: its time, the peak memory of all its processes, and the costs that limit a cluster.
+"""A whole `cses run`: its time, and the CPU time and peak memory of all its processes.
 
-python -m benchmarks.sweep STUDY.toml [--workers N ...] [--set KEY=JSON ...] [--yardstick FILE] [--no-prefect]
+    python -m benchmarks.sweep [sizing | grid | STUDY.toml] [--against CHECKOUT] [--workers N ...] [--no-prefect]
+
+`sizing` is the default job and `grid` the paper's setting, both on generated data. `--against` also runs another
+checkout, such as the last release's from `git worktree add`, and compares the results. Needs Linux or macOS.
 """
 
 import argparse
-import json
-import runpy
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,99 +16,85 @@ import timeit
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 
-from benchmarks.timing import best_seconds
-from storage import open_results
-from storage.market.wording import toml_value
-from storage.results.lock import locked
-from storage.results.reader import Folder
-from storage.results.schema import DIMENSIONS
-from storage.results.writer import Store
-from sweeps import load_study
-from sweeps.cluster.connection import Cluster
-from sweeps.grid.batch import tabulate
+import cses
+from benchmarks.baselines import by_threshold, coefficients
+from benchmarks.studies import write_study
+from benchmarks.timing import paper_like
+
+_HERE = Path(__file__).parents[1]
 
 
-def write_study(file: Path, changes: list[str], to: Path) -> None:
-    """A copy of the study with absolute paths, and some keys changed."""
-    keys = load_study(file).model_dump(mode="json", exclude_unset=True)
-    for change in changes:
-        name, _, value = change.partition("=")
-        block, key = name.split(".")
-        keys.setdefault(block, {})[key] = json.loads(value)
-    to.write_text("".join(f"{block} = {toml_value(values)}\n" for block, values in keys.items()))
+class Cost(NamedTuple):
+    """What a command took."""
+
+    seconds: float
+    cpu_seconds: float
+    gigabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, {self.gigabytes:.2f} GB"
 
 
-def run(command: list[Any]) -> tuple[float, float]:
-    """The seconds that a command takes, and the most GB that its processes hold together."""
-    began, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as driver:
+def run(checkout: Path, *arguments: Any) -> Cost:
+    """Run a checkout's command. It waits for all of its processes, so their time is counted."""
+    command = [sys.executable, "-m", "cses" if (checkout / "cses/__main__.py").exists() else "flows.cli", *arguments]
+    variables, before, peak = os.environ | {"PYTHONPATH": str(checkout)}, os.times(), 0
+    began = time.perf_counter()
+    with psutil.Popen(
+        command, cwd=checkout, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as driver:
         while True:
-            with suppress(psutil.TimeoutExpired):
-                if driver.wait(0.5):
+            with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+                if driver.wait(0.25):
                     sys.exit(f"failed: {command}")
-                return time.perf_counter() - began, peak / 1e9
+                return Cost(time.perf_counter() - began, sum(os.times()[2:4]) - sum(before[2:4]), peak / 1e9)
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(one.memory_info().rss for one in [driver, *driver.children(recursive=True)]))
 
 
-def scalar_seconds(yardstick: str) -> list[float]:
-    """The times of a few thousand plain one-day solves."""
-    plain = runpy.run_path(yardstick)
-    solve = partial(plain["scalar_threshold"], *plain["coefficients"](), 20)
-    return timeit.repeat(solve, number=1, repeat=2500)[1:]  # the first one compiles
-
-
-def driver_costs(out: Path) -> None:
-    """What the one driver and the one scheduler pay, however many workers there are."""
-    count = min(open_results(out).done.size, 2000)
-    blank = tabulate(["benchmark"] * count, open_results(out).sizes["day"])
-    values = {name: np.random.default_rng(0).random(a.shape) if a.dtype == float else a for name, a in blank.items()}
-    with locked(folder := Folder(out), print) as lock:
-        store = Store(folder, lock)
-        (write,) = best_seconds(lambda: store.write(np.arange(count), values), rounds=3)
-    with Cluster(2, None, processes=True) as cluster:
-        client = cluster.client()
-        (tasks,) = best_seconds(
-            lambda: client.gather([client.submit(abs, i, pure=False) for i in range(200)]), rounds=3
-        )
-    print(f"a write of {count:,} cells: {1e3 * write:.0f} ms; a Dask task: {1e3 * tasks / 200:.1f} ms")
+def scalar_day_seconds() -> list[float]:
+    """The times of a thousand plain solves of a five-minute day, with 55 outcomes and N = 20."""
+    solve = partial(by_threshold, *coefficients(paper_like()), 20, 20.0, 0.9)
+    return timeit.repeat(solve, number=1, repeat=1001)[1:]  # the first one compiles
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", type=Path)
-    parser.add_argument("--workers", type=int, nargs="+", default=[2])
+    parser.add_argument("study", nargs="?", default="sizing")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--workers", type=int, nargs="+", default=[0], help="by default, as `cses run` chooses")
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=JSON", help="such as market.slope=0.2")
-    parser.add_argument("--yardstick", help="a script whose `scalar_threshold(*coefficients(), 20)` solves one day")
+    parser.add_argument("--scalar", action="store_true", help="compare with one plain solve for each cell and day")
     parser.add_argument("--no-prefect", action="store_const", const=["--no-prefect"], default=[])
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        study = Path(folder, "study.toml")
-        write_study(arguments.study, arguments.set, study)
+    with tempfile.TemporaryDirectory() as name:
+        folder, checkouts = Path(name), [_HERE, *([arguments.against.absolute()] if arguments.against else [])]
+        study = write_study(arguments.study, arguments.set, folder)
+        for i, checkout in enumerate(checkouts):  # so that compiling and Prefect's first start do not count
+            run(checkout, "run", "--out", folder / f"warm-{i}", *arguments.no_prefect)
         for workers in arguments.workers:
-            out = Path(folder, str(workers))
-            flags = ["--out", out, "--workers", str(workers), *arguments.no_prefect]
-            before = scalar_seconds(arguments.yardstick) if arguments.yardstick else []
-            seconds, memory = run([sys.executable, "-m", "flows.cli", "run", study, *flags])
-            results = open_results(out)
-            cells, days = np.prod([results.sizes[name] for name in DIMENSIONS]), results.sizes["day"]
-            solving = float(results.solve_seconds.sum())
-            print(
-                f"{cells:,} cells × {days} days, {workers} workers: {seconds:.1f} s "
-                f"({solving:.1f} s in solvers), {memory:.2f} GB"
+            flags = [*(["--workers", str(workers)] if workers else []), *arguments.no_prefect]
+            outs = [folder / f"{workers}-{i}" for i in range(len(checkouts))]
+            scalar = scalar_day_seconds() if arguments.scalar else []
+            ours, *other = (
+                run(one, "run", study, "--out", out, *flags) for one, out in zip(checkouts, outs, strict=True)
             )
-            if arguments.yardstick:
-                times = cells * days * np.array(before + scalar_seconds(arguments.yardstick))
-                print(
-                    f"{cells * days:,} scalar solves: {times.mean():.0f} s on average, {times.mean() / seconds:.1f} "
-                    f"times as long; {times.min() / seconds:.1f} times at their best pace"
-                )
-        driver_costs(out)
+            results = cses.open_results(outs[0])
+            cells, days, solving = results.done.size, results.sizes["day"], float(results.solve_seconds.sum())
+            print(f"{cells:,} cells × {days} days {' '.join(flags)}: {ours}; {solving:.1f} s in backward passes")
+            if scalar:
+                total = cells * days * np.mean(scalar + scalar_day_seconds())
+                print(f"  {cells * days:,} scalar solves: {total:.0f} s, {total / ours.seconds:.1f} times as long")
+            for cost in other:
+                print(f"  the other checkout: {cost}; {cost.cpu_seconds / ours.cpu_seconds:.1f} times the CPU time")
+                for variable in ("realized_value", "value"):
+                    change = results[variable] / cses.open_results(outs[1])[variable] - 1
+                    print(f"  {variable} differs from its by {float(change.min()):+.2%} to {float(change.max()):+.2%}")
 
 
 if __name__ == "__main__":

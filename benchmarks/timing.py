@@ -1,12 +1,17 @@
 """What the benchmarks share."""
 
+import json
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import cses
+
+ACCURACY = 1e-5  # at which solvers are compared
+_SIZES = (4, 6, 8, 12, 16, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480)
 
 
 def best_seconds(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
@@ -18,6 +23,16 @@ def best_seconds(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
             call()
             row[i] = time.perf_counter() - began
     return list(times[1:].min(axis=0))
+
+
+def coarsest(value_at: Callable[[int], float], exact: float) -> int:
+    """The fewest storage intervals at which a solver is within `ACCURACY`."""
+    return next(n for n in _SIZES if abs(value_at(n) / exact - 1) <= ACCURACY)
+
+
+def problem_from(files: list[str]) -> cses.Problem:
+    """The problem in a JSON file, or a made-up one."""
+    return cses.Problem.from_dict(json.loads(Path(files[0]).read_text())["problem"]) if files else paper_like()
 
 
 def paper_like(stages: int = 288, prices: int = 11, outputs: int = 5) -> cses.Problem:

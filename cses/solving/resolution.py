@@ -42,7 +42,10 @@ def _coarse_grids(stages: Stages, terms: Terms, window: Integers) -> Iterator[in
     price, impact, weights = _outcomes(stages, window)
     rounding = 0.0 if terms.objective == PRICE_TAKER else 2 * np.average(impact, weights=weights) * terms.charge_power
     has_corners = move * SINGLE_LANES > 1 and rounding < np.average(np.abs(price), weights=weights)
+    # A slow store's g is steep near each bound, over a width that shrinks as the root of the move.
     for levels in SINGLE_LANES * 2 ** np.arange(int(has_corners), 4):
+        if levels**2 * move < 3 and levels < 4 * SINGLE_LANES:
+            continue
         whole = [
             n for n in range(levels * 3 // 4, levels) if abs(n * terms.final_soc - round(n * terms.final_soc)) < 1e-8
         ]

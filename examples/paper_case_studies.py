@@ -20,8 +20,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import cses
-import flows
-import sweeps
 from cses.model.synthetic import synthetic_market
 
 CASES = {"price_taker": "Case 1: price taker", "arbitrage": "Case 2: arbitrage", "welfare": "Case 3: welfare"}
@@ -55,10 +53,10 @@ class Studies:
     def sweep(self, name: str, blocks: dict[str, Any] | None = None, **axes: Any) -> xr.Dataset:
         print(f"Solving {name}", file=sys.stderr)
         study = self.keys | {"sweep": BASE | axes, "investment": {}} | (blocks or {})
-        return flows.run(study, self.out / name, overwrite=True, quiet=True).squeeze(drop=True).load()
+        return cses.run(study, self.out / name, overwrite=True, quiet=True).squeeze(drop=True).load()
 
     def first_day(self, name: str, **labels: Any) -> xr.Dataset:
-        path = sweeps.cell_dispatch(self.out / name, **BASE | labels)
+        path = cses.cell_dispatch(self.out / name, **BASE | labels)
         path = path.isel(time=path.day == path.day[0])
         return path.assign_coords(hour=(path.time - path.time[0]) / np.timedelta64(1, "h"))
 
@@ -187,7 +185,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/paper-case-studies"), help="the folder to write to")
     arguments = parser.parse_args()
     matplotlib.style.use("tableau-colorblind10")
-    studies = Studies(dict(sweeps.load_study(arguments.study or synthetic_study())), arguments.out)
+    studies = Studies(dict(cses.load_study(arguments.study or synthetic_study())), arguments.out)
     claims = [*periods_and_levels(studies), *cases_and_capacities(studies)]
     first_day = xr.open_zarr(arguments.out / "periods" / "results.zarr").day.values[0].astype("datetime64[D]").item()
     claims += the_two_methods(studies, first_day)

@@ -4,6 +4,7 @@ import pkgutil
 import sys
 from collections.abc import Callable, Collection, Iterable
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
@@ -38,14 +39,14 @@ def join(packages: Iterable[str]) -> None:
         ours = _ROOT / package
         spec = getattr(sys.modules.get(package), "__spec__", None) or find_spec(package)
         if spec is None or spec.submodule_search_locations is None:
-            raise _hidden(package, spec and spec.origin)
+            raise _hidden(package, spec)
         path = import_module(package).__path__
         if str(ours) not in path:
             path.append(str(ours))
         for module in pkgutil.iter_modules([str(ours)]) if len(path) > 1 else ():
             found = find_spec(name := f"{package}.{module.name}")
             if not (found and found.origin and Path(found.origin).is_relative_to(ours)):
-                raise _hidden(name, found and found.origin)
+                raise _hidden(name, found)
 
 
 def claim(packages: Iterable[str]) -> None:
@@ -67,7 +68,6 @@ def _is_folder(path: Path) -> bool:
         return False
 
 
-def _hidden(module: str, file: str | None) -> ImportError:
-    return ImportError(
-        f"{file or 'A module of yours'} hides cses's own `{module}` from Python: rename it, or use the `cses` command."
-    )
+def _hidden(module: str, by: ModuleSpec | None) -> ImportError:
+    file = by.origin if by and by.origin else "A module of yours"
+    return ImportError(f"{file} hides cses's own `{module}` from Python: rename it, or use the `cses` command.")

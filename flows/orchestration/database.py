@@ -77,7 +77,7 @@ async def _postgres_revision(url: str) -> str | None:
     engine = await AsyncPostgresConfiguration(connection_url=url).engine()
     try:
         async with engine.connect() as connection:
-            return await connection.scalar(text(_REVISION))  # type: ignore[no-any-return]
+            return await connection.scalar(text(_REVISION))
     except ProgrammingError:  # it has no tables
         return None
     finally:

@@ -45,7 +45,8 @@ class _ThreadWorker(Worker):
     """A worker in the driver's process. It closes at once, since a kernel cannot be interrupted."""
 
     async def close(self, *arguments: Any, **options: Any) -> str | None:  # type: ignore[override]
-        return await super().close(*arguments, **options | {"executor_wait": False})
+        options["executor_wait"] = False
+        return await super().close(*arguments, **options)
 
 
 def pickled_for(client: Client, value: object) -> bytes:

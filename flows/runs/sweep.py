@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import xarray as xr
 
+from cses.arrays import Integers
 from cses.backtest.cell import Cell, axes_in, labels_text
 from flows.runs.job import Finished, Job
 from flows.runs.steps import Steps
@@ -90,32 +91,34 @@ class Sweep(ExitStack):
 
     def _solve(self, work: Work, steps: Steps) -> None:
         work.advance()  # a fault may have come between two rounds
-        if done := work.cells - len(work.todo()):
+        todo = work.todo()
+        if done := work.cells - len(todo):
             steps.say(f"{counted(done, 'cell')} of {work.cells:,} done already.")
-        if done < work.cells:
-            client = self._cluster.client()
-            if self._job.scheduler is not None and not worker_threads(client):
-                steps.say("The Dask scheduler has no workers yet.")
-            earlier = None if self._runs is None else EarlierRuns(Folder(self._runs), work.inputs)
-            if earlier and earlier.latest():
-                steps.say(f"Where cells can, they go on from the days that {earlier.latest()} finished.")
-            resume = earlier.checkpoints if earlier else None
-            with steps.progress() as progress:
-
-                def show(finished: int, todo: int) -> None:
-                    solved = work.cells - done - todo + finished
-                    progress(solved, work.cells - done + work.later_cells)
-
-                while True:
-                    work.prepare()
-                    fan_out(client, work.period, work.store, work.todo(), show, self._cluster.warming, resume)
-                    expected_more = work.later_cells > 0
-                    if not work.advance():
-                        break
-                if expected_more:
-                    progress(work.cells - done, work.cells - done)
+        if len(todo):
+            self._solve_rounds(work, todo, steps)
         self._cluster.close()
         work.prepare()
+
+    def _solve_rounds(self, work: Work, todo: Integers, steps: Steps) -> None:
+        """One round, or under "auto" as many as the search asks for."""
+        client, done, checkpoints = self._cluster.client(), work.cells - len(todo), None
+        if self._job.scheduler is not None and not worker_threads(client):
+            steps.say("The Dask scheduler has no workers yet.")
+        if self._runs is not None and (earlier := EarlierRuns(Folder(self._runs), work.inputs)).latest():
+            steps.say(f"Where cells can, they go on from the days that {earlier.latest()} finished.")
+            checkpoints = earlier.checkpoints
+        with steps.progress() as progress:
+
+            def show(finished: int, in_round: int) -> None:
+                progress(work.cells - done - in_round + finished, work.cells - done + work.later_cells)
+
+            while len(todo):
+                work.prepare()
+                fan_out(client, work.period, work.store, todo, show, self._cluster.warming, checkpoints)
+                expected_more = work.later_cells > 0
+                todo = work.todo() if work.advance() else todo[:0]
+                if expected_more and not len(todo):
+                    progress(work.cells - done, work.cells - done)
 
     def _size(self, work: Work) -> Finished:
         results = study_cells(open_results(self._job.out))

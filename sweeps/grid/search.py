@@ -81,12 +81,12 @@ class CapacitySearch:
                 "curve. Give investment.capital_cost or investment.rho."
             ),
             Ending.MORE_IS_BETTER: (
-                "More is always better{where}: up to {top} MWh, where the search stopped, a further MWh still earns "
-                "more than it costs. A real market gives way: check market.slope and the costs, or limit the store "
-                "with sweep.power."
+                "More is always better{where}: however large the store, a further MWh earns more than it costs, "
+                "so the search stopped. A real market gives way: check market.slope and the costs, or limit the "
+                "store with sweep.power."
             ),
             Ending.NOTHING_PAYS: (
-                "No size pays{where}: the search stopped at {bottom} MWh, where a smaller store would earn "
+                "No size pays{where}: the search stopped at {bottom:,.12g} MWh, where a smaller store would earn "
                 "hardly more per MWh."
             ),
             None: (
@@ -97,10 +97,8 @@ class CapacitySearch:
         found = []
         for ending, sentence in words.items():
             if cases := [i for i, curve in enumerate(self._curves) if curve.ending is ending]:
-                top = min(self._curves[i].capacities[-1] for i in cases)
                 bottom = max(self._curves[i].capacities[0] for i in cases)
-                ends = {"top": f"{top:,.12g}", "bottom": f"{bottom:,.12g}", "most": MOST_AUTO_CAPACITIES}
-                found.append(sentence.format(where=self._where(cases), **ends))
+                found.append(sentence.format(where=self._where(cases), bottom=bottom, most=MOST_AUTO_CAPACITIES))
         return found
 
     def _asked(self) -> list[float]:

@@ -46,6 +46,8 @@ def value(results: xr.Dataset | View) -> Figure:
         "Realised is what the new store earned on the prices that came, and the answer rests on it. Planned is what "
         "its own forecast expected. With hindsight is the most that knowing every price could have earned."
     )
+    if finance.fades or (finance.trading_share != 1).any():
+        figure.caption += " All three are before fade, outages and any trend."
     return figure
 
 

@@ -86,7 +86,7 @@ def case_sentences(sizing: xr.Dataset, best: Any) -> list[str]:
         count = math.prod(sizing.sizes[name] for name in free)
         sentences.append(f"That is for the best of {count:,} combinations: {case_text(free)}.")
     if base:
-        sentences.append(f"This is the base case, {case_text(base)}. The others are shown beside it, and never picked.")
+        sentences.append(f"It is sized for the base case, {case_text(base)}; the other cases are shown beside it.")
     if getattr(best, "objective", None) == "welfare":
         sentences.append("Its value counts the community's gain, which is not paid to the store's owner.")
     return sentences

@@ -98,15 +98,20 @@ def _foresight(view: View) -> list[str]:
     best, sentences = view.best, answer.foresight_sentences(view.sizing, view.best)
     if sentences and best.hindsight_capacity > 1.05 * best.optimal_capacity:
         npv = view.appraisal.prospect(view.finance).cash_flows(best.hindsight_capacity).npv
-        sentences.append(f"Run on real forecasts, that store's NPV is {money(npv, view.sizing.attrs['currency'])}.")
+        sentences[-1] += f" Run on real forecasts, that store's NPV is {_gain(npv, view.sizing.attrs['currency'])}."
     return sentences
+
+
+def _gain(number: float, currency: str) -> str:
+    return "a loss of " * bool(number < 0) + money(abs(number), currency)
 
 
 def _alternatives(view: View) -> Table:
     sizing = view.sizing
     table = best_rows(sizing, _MOST_ROWS)
     columns = {"Case": [case_text(row) for row in table[varying(sizing)].to_dict("records")]} | figure_columns(table)
-    notes = ["All are judged on the same days, so a small lead may be luck."]
+    chooses = len(varying(sizing)) > len(base_case(sizing))
+    notes = ["All are judged on the same days, so a small lead may be luck."] * chooses
     if base_case(sizing):
         notes.insert(
             0, "The base case comes first. The other cases are not yours to choose: each has its own best store."
@@ -132,7 +137,7 @@ def _risks(view: View) -> Table:
         capacity = capacity_text(found.status, found.assessed, found.low, found.high, factor)
         rows.append((one.case[0].upper() + one.case[1:], capacity, unit.text(one.best_npv), unit.text(one.npv)))
     worst = min((one for one in cases if not math.isnan(one.npv)), key=lambda one: one.npv)
-    fall, left = money(best.npv - worst.npv, currency), "a loss of " * (worst.npv < 0) + money(abs(worst.npv), currency)
+    fall, left = money(best.npv - worst.npv, currency), _gain(worst.npv, currency)
     notes = [f"The worst of these is: {worst.case}. If that is true, this store's NPV falls by {fall}, to {left}."]
     if (regret := worst.best_npv - worst.npv) > 0.005 * abs(worst.npv):
         better = f"building {energy_text(worst.optimum.capacity)}" if worst.optimum.capacity else "building nothing"

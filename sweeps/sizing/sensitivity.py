@@ -109,5 +109,5 @@ def _calendar_years(own: Combination) -> Iterator[tuple[str, Combination]]:
     ]
     for year, days in years if len(years) > 1 else ():
         value = own.daily[:, year_of == year].mean(axis=1)
-        words = f"prices of {year}" + f" ({days} days only)" * int(days < NEARLY_A_YEAR)
+        words = f"prices of {year}" + f" ({days} days)" * int(days < NEARLY_A_YEAR)
         yield words, own._replace(values=own.values | {"realized_value": value})

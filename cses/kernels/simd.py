@@ -195,7 +195,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
-    if config.BOUNDSCHECK:
+    if config.BOUNDSCHECK:  # type: ignore[attr-defined]
         for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(vector.lanes - 1))]):
             for axis, (position, size) in enumerate(zip(end, cgutils.unpack_tuple(builder, array.shape), strict=True)):
                 cgutils.do_boundscheck(context, builder, position, size, axis)

@@ -58,4 +58,4 @@ def _replay(view: View, day: str) -> Sample:
     except InputError as error:
         raise NothingToDraw(str(error)) from None
     run_in = (stages[0] - began) * rules.stage_hours if began and rules.end != "equal" else 0.0
-    return Sample(day, dispatch, local[stages], rules.stage_hours * np.arange(len(stages) + 1), run_in)
+    return Sample(day, dispatch, local[stages], rules.stage_hours * np.arange(len(stages) + 1, dtype=float), run_in)

@@ -154,7 +154,7 @@ def _idle_keys(study: dict[str, Any]) -> Iterator[str]:
 def _shown(value: Any, unit: str, block: str) -> str:
     values = value if isinstance(value, list) else [value]
     if isinstance(values[0], str):
-        return "; ".join(_CHOICES.get(one, one) for one in values)
+        return "; ".join(_CHOICES.get(one, str(one)) for one in values)
     if isinstance(values[0], list):
         start = "from {:g} o'clock" if block == "connection" else "from a price of {:,g}"
         return "; ".join(f"{_shown(level, unit, block)} {start.format(edge)}" for edge, level in values)

@@ -43,7 +43,7 @@ class Curves(NamedTuple):
     def _around(self, capacity: ArrayLike) -> tuple[Floats, Floats, Floats]:
         i = np.searchsorted(self.capacity[1:-1], capacity, side="right")
         width = self.capacity[i + 1] - self.capacity[i]
-        return self._coefficients(0.0)[..., i], (capacity - self.capacity[i]) / width, width
+        return self._coefficients(0.0)[..., i], np.subtract(capacity, self.capacity[i]) / width, width
 
     def _coefficients(self, rho: float) -> Floats:
         """U - ρ C in each interval, in rising powers of the share of the way across it."""

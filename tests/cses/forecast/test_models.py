@@ -151,5 +151,5 @@ def test_the_fit_recovers_a_known_supply_curve_from_history_alone():
 
 
 def test_a_price_that_falls_with_load_is_refused():
-    with pytest.raises(cses.InputError, match="does not rise"):
+    with pytest.raises(cses.InputError, match="does not explain the price"):
         fitted(loaded_market().eval("price = -load"))

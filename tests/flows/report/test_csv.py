@@ -52,7 +52,7 @@ def test_the_workbook_holds_the_tables_and_keeps_text_as_text(solved, tmp_path):
     size(str(folder), rho=[20, 40], hindsight=True, xlsx=file)
     size(str(folder), fade_per_year=0.02, grant_share=0.3, xlsx=file)
     sizing = sweeps.size(open_results(folder), investment={"fade_per_year": 0.02, "grant_share": 0.3}, cash_flows=True)
-    sheets, book = pd.read_excel(file, None), openpyxl.load_workbook(file)
+    sheets, book = pd.read_excel(file, None, engine="openpyxl"), openpyxl.load_workbook(file)
     assert sheets["Sizing"].npv.item() == pytest.approx(sizing.npv.item())
     np.testing.assert_allclose(sheets["Cash flows"].cash_flow, sizing.cash_flow.squeeze())
     assert "30% of the capital" in sheets["Assumptions"].value.tolist()

@@ -4,10 +4,11 @@ import numpy as np
 
 from cses.arrays import Floats, Integers
 from cses.forecast.common import slot_means, slot_totals
+from cses.forecast.day_ahead import expected_days
 from cses.model.history import History
 
 _RECENT_DAYS = 14
-_ALIKE_DAYS = 28  # searched for weekdays, or for weekend days
+_REGRESSION_SHARE = 0.7  # of the shape where there is no day-ahead price; the rest is the recent days' mean
 _RIPPLE_DAYS, _RIPPLE_SHARE = 60, 0.7  # ramps and offers that change on the hour leave a ripple within it
 _DAY_AHEAD_SHARE = 0.7  # of the scale; the rest is the recent price level
 _SPIKE_SHARE = 0.02  # of each tail
@@ -41,47 +42,56 @@ def _low_quantile(values: Floats) -> float:
     return float(low + at % 1 * (high - low))
 
 
-def _swing(calm: Floats, slots: Integers, count: int) -> Floats:
-    """The daily shape of some prices, about their mean."""
-    return np.asarray(slot_means(slot_totals(calm, slots, count)) - calm.mean())
+def _swings(history: History, days: Integers, first: int) -> Floats:
+    """The shape of each day and the next, as forecast before the day: (2, days, slots), about their mean.
+
+    The level is left to the chain, which follows it as prices come in.
+    """
+    both = expected_days(history, np.tile(days, 2), np.concatenate([days, days + 1]), first).reshape(2, len(days), -1)
+    return np.asarray(both - both[0].mean(axis=1, keepdims=True))
 
 
 class Baselines:
     """Each local day's price level and daily shape, from the days before it."""
 
-    def __init__(self, history: History, first: int, last: int) -> None:
+    def __init__(self, history: History, low: int, first: int, last: int, windiness: float) -> None:
+        """Cover the positions `low` to `last` of the history, for forecasts that begin at `first`.
+
+        The more the market's `windiness`, from 0 to 1, the less its errors follow the day-ahead price.
+        """
         self._day = (history.day - history.day[0]).astype(np.int64)
-        days, count = self._day[-1] + 1, history.stages_per_day
-        self._level, self._shape = np.full(days, np.nan), np.zeros((days, count))
+        self._day_ahead_share = _DAY_AHEAD_SHARE * (1 - windiness)
+        days, count = np.arange(self._day[low], self._day[last] + 1), history.stages_per_day
+        self._level, self._shape = np.full(days[-1] + 1, np.nan), np.zeros((2, days[-1] + 1, count))
         prices = _Known(history, history.price)
-        gaps = prices if history.day_ahead is None else _Known(history, history.price - history.day_ahead)
-        weekday = np.is_busday(history.day[0] + np.arange(days))
-        on_weekday = weekday[self._day[np.isfinite(history.price)]]
-        for day in range(self._day[first], self._day[last] + 1):
-            start = int(self._day.searchsorted(day))
+        gaps = None if history.day_ahead is None else _Known(history, history.price - history.day_ahead)
+        for day, start in zip(days.tolist(), self._day.searchsorted(days).tolist(), strict=True):
             known = prices.recent(start, _RECENT_DAYS)
             if known.stop - known.start < count // 2:
                 continue
             calm = _calm(prices.values[known])
             self._level[day] = np.abs(calm).mean() or np.abs(prices.values[known]).mean()
-            if history.day_ahead is None:
-                shape, month = _swing(calm, prices.slots[known], count), prices.recent(start, _ALIKE_DAYS)
-                alike = on_weekday[month] == weekday[day]
-                if alike.sum() > 3 * count:
-                    shape = (shape + _swing(_calm(prices.values[month][alike]), prices.slots[month][alike], count)) / 2
-                self._shape[day] = shape
-            known = gaps.recent(start, _RIPPLE_DAYS)
-            if known.stop - known.start >= _RECENT_DAYS * count:
+            if gaps is None:
+                usual = slot_means(slot_totals(calm, prices.slots[known], count)) - calm.mean()
+                self._shape[:, day] = (1 - _REGRESSION_SHARE) * usual
+            elif (known := gaps.recent(start, _RIPPLE_DAYS)).stop - known.start >= _RECENT_DAYS * count:
                 totals = slot_totals(_calm(gaps.values[known]), gaps.slots[known], count)
-                self._shape[day] += _RIPPLE_SHARE * (slot_means(totals, 0) - slot_means(totals))
+                self._shape[:, day] = _RIPPLE_SHARE * (slot_means(totals, 0) - slot_means(totals))
+        if gaps is None:
+            self._shape[:, days] += _REGRESSION_SHARE * _swings(history, days + history.day[0].astype(np.int64), first)
 
     def level(self, position: int) -> float:
         """The recent price level in currency/MWh, as seen from a position in the history."""
         return float(self._level[self._day[position]])
 
-    def at(self, position: Integers, slots: Integers, day_ahead: Floats | None) -> tuple[Floats, Floats]:
-        """The baseline and scale of some slots, as seen from positions in the history."""
-        shape, level = self._shape[self._day[position], slots], self._level[self._day[position]]
+    def at(
+        self, position: Integers, slots: Integers, later: Integers, day_ahead: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The baseline and scale of some slots, as seen from positions in the history.
+
+        `later` is 0 for a slot of the position's own day, and 1 for one of a later day.
+        """
+        shape, level = self._shape[later, self._day[position], slots], self._level[self._day[position]]
         if day_ahead is None:
             return shape, level
-        return day_ahead + shape, _DAY_AHEAD_SHARE * np.abs(day_ahead) + (1 - _DAY_AHEAD_SHARE) * level
+        return day_ahead + shape, self._day_ahead_share * np.abs(day_ahead) + (1 - self._day_ahead_share) * level

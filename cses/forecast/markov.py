@@ -34,6 +34,9 @@ _FITTED_DAYS = 3 * 365
 _HALF_LIFE_DAYS = 20
 _OLD_WEIGHT = 0.02  # what old data keeps, since rare spikes need years to count
 _TAILS = (0.03, 0.001)  # the share of time in the lowest and the highest state
+# Where wind or sun often sets the price, it falls as sharply as it spikes, whatever the day-ahead price was.
+_WINDY = (0.02, 0.05)  # the shares of negative prices between which a market comes to count as such
+_WINDY_LOW_TAIL = 0.003
 _PRIOR_MOVES, _MOVE_HOURS = 20.0, 0.7  # how far an hour's matrix leans on all hours, and on its neighbours
 _PRIOR_PRICES, _PRICE_HOURS = 20.0, 2.0  # the same for its prices
 
@@ -52,7 +55,10 @@ def _pooled(totals: Floats | Integers, hours: float) -> Floats:
 class _Sample:
     """The past that chains are fitted to. It is sorted once, since each week bins nearly the same data."""
 
-    def __init__(self, signal: Floats, error: Floats, hour: Integers, states: int, per_day: int) -> None:
+    def __init__(
+        self, signal: Floats, error: Floats, hour: Integers, states: int, per_day: int, windiness: float
+    ) -> None:
+        self._tails = _TAILS[0] + windiness * (_WINDY_LOW_TAIL - _TAILS[0]), _TAILS[1]
         self._known, self._states = np.isfinite(error), states
         self._error, self._hour_row = np.nan_to_num(error), hour * states
         order = np.argsort(signal)
@@ -65,7 +71,7 @@ class _Sample:
     def _bins(self, used: slice) -> tuple[NDArray[np.int16], Integers, Floats]:
         """The state of each entry; for each state, the nearest that is not empty, and that one's mean signal."""
         states, ordered = self._states, self._ordered[(self._known_at >= used.start) & (self._known_at < used.stop)]
-        tails = [min(max(tail, 10 / len(ordered)), 1 / states) for tail in _TAILS]
+        tails = [min(max(tail, 10 / len(ordered)), 1 / states) for tail in self._tails]
         edges = quantiles(ordered, bin_edges(states, *tails)[1:-1])
         sizes = np.diff(self._ordered.searchsorted(edges, "right"), prepend=0, append=len(self._ordered))
         state = np.repeat(np.arange(states, dtype=np.int16), sizes).take(self._rank[used])
@@ -106,11 +112,14 @@ def forecast_prices(history: History, origins: Sequence[Origin], settings: Forec
     require_history(history, name, price if day_ahead is None else price - day_ahead, origins, DAYS_NEEDED)
     first = origins[0].start
     low, high = max(0, first - _FITTED_DAYS * count), origins[-1].start
-    baselines, past = Baselines(history, low, high), np.arange(low, high)
-    base, scale = baselines.at(past, history.slot[past], None if day_ahead is None else day_ahead[past])
+    windiness = float(np.interp((price[low:first] < 0).sum() / np.isfinite(price[low:first]).sum(), _WINDY, [0, 1]))
+    baselines, past = Baselines(history, low, first, high, windiness), np.arange(low, high)
+    base, scale = baselines.at(
+        past, history.slot[past], np.zeros_like(past), None if day_ahead is None else day_ahead[past]
+    )
     error, hour = relative(price[past] - base, scale), _hour(history, history.slot[past])
-    signal, size = Signal(error, history.stage_hours), np.nan_to_num(np.abs(price[past]))
-    sample = _Sample(signal.values, error, hour, settings.nodes, count)
+    signal, size = Signal(error, history.stage_hours, first - low), np.nan_to_num(np.abs(price[past]))
+    sample = _Sample(signal.values, error, hour, settings.nodes, count, windiness)
 
     chains: list[_Chain] = []
     bases, scales, tables, initials, memories, fitted_at = [], [], [], [], [], -1
@@ -122,7 +131,8 @@ def forecast_prices(history: History, origins: Sequence[Origin], settings: Forec
             chains.append(sample.fit(used, float(relative(size[used].max(), baselines.level(low + refit)))))
         chain, before, slots = chains[-1], origin.start - 1 - low, slots_ahead(history, origin)
         published = None if day_ahead is None else day_ahead_known(history, day_ahead, origin, settings.publish_hour)
-        base, scale = baselines.at(np.full(len(slots), origin.start), slots, published)
+        later = np.minimum(np.cumsum(np.diff(slots, prepend=slots[0]) < -count / 2), 1)  # past a midnight
+        base, scale = baselines.at(np.full(len(slots), origin.start), slots, later, published)
         pair, weights = between(chain.position[:1], signal.values[before : before + 1])
         bases.append(base)
         scales.append(scale)

@@ -9,7 +9,8 @@ import pandas as pd
 from cses.arrays import Floats
 from cses.forecast.common import squash
 
-_SHARES = np.array([0.5, 0.25, 0.25])
+_SHARES = np.array([0.5, 0.25, 0.25])  # of the averages, at steps of up to 15 minutes
+_LEARNED_FROM_HOURS, _FORETOLD_HOURS = 0.5, 3
 _TIME_CONSTANTS = np.array([0.09, 0.7, 10.0])  # hours
 _CARRIED_DAYS = 60  # of history, which show how the signal carries forward
 _LONGEST_GAP_HOURS = 48  # prices older than this say no more than that
@@ -29,14 +30,29 @@ def _averages(values: Floats, rates: Floats, before: Floats) -> Floats:
     return averages
 
 
+def _shares(averages: Floats, errors: Floats, stage_hours: float) -> Floats:
+    """The blend of the averages that best foretells the mean error of the next hours."""
+    from scipy.optimize import nnls
+
+    stages = max(1, round(_FORETOLD_HOURS / stage_hours))
+    later = np.convolve(errors[1:], np.ones(stages) / stages, "valid")
+    terms = averages[:, : len(later)].T
+    weights = nnls(terms - terms.mean(axis=0), later - later.mean())[0]
+    return np.asarray(weights / weights.sum()) if weights.any() else _SHARES
+
+
 class Signal:
     """The signal along the past errors. An error that is NaN repeats the last one."""
 
-    def __init__(self, error: Floats, stage_hours: float) -> None:
+    def __init__(self, error: Floats, stage_hours: float, fitted: int = 0) -> None:
+        """At long steps, the averages' shares are learned from the first `fitted` errors."""
         self._rates = -np.expm1(-stage_hours / _TIME_CONSTANTS)
         self._squashed = pd.Series(squash(error)).ffill().fillna(0.0).to_numpy()
-        self._averages = _averages(self._squashed, self._rates, np.zeros(len(_SHARES)))[:, 1:]
-        self.values: Floats = (_SHARES[:, None] * self._averages).sum(axis=0)
+        self._averages = _averages(self._squashed, self._rates, np.zeros(3))[:, 1:]
+        self._shares = _SHARES
+        if stage_hours >= _LEARNED_FROM_HOURS:
+            self._shares = _shares(self._averages[:, :fitted], self._squashed[:fitted], stage_hours)
+        self.values: Floats = (self._shares[:, None] * self._averages).sum(axis=0)
         self._stage_hours = stage_hours
         self._carried: dict[tuple[int, int], Floats] = {}
 
@@ -62,7 +78,7 @@ class Signal:
     def _carry(self, stop: int, gap: int) -> Floats:
         """The weights of the three averages, a constant and a stage's own error, with `gap` unknown errors between."""
         if gap == 0:
-            return np.append(_SHARES * (1 - self._rates), [0.0, _SHARES @ self._rates])
+            return np.append(self._shares * (1 - self._rates), [0.0, self._shares @ self._rates])
         start = max(gap + 1, stop - round(_CARRIED_DAYS * 24 / self._stage_hours))
         own = self._squashed[start:stop]
         terms = np.vstack([self._averages[:, start - gap - 1 : stop - gap - 1], np.ones(len(own)), own])

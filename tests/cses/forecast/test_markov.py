@@ -90,3 +90,27 @@ def test_the_signal_is_carried_over_prices_that_have_not_come(gap):
     assert (planned[0][gap], planned[1][gap]) == (memory[gap], gain[gap])
     alone = np.polyval(np.polyfit(own, signal.values, 1), own)
     assert np.std(memory + gain * own[6000:] - signal.values[6000:]) < 0.97 * np.std((alone - signal.values)[6000:])
+
+
+def test_at_hourly_steps_the_signal_follows_a_lasting_error_and_passes_over_noise():
+    draws = np.random.default_rng(0).normal(0, 0.05, (2, 4000))
+    lasting = lfilter([1], [1, -0.98], draws[0])
+    gains = [
+        Signal(error, 1.0, 3000).ahead(2999, error[3000:3002], 0, 3000)[1][0]
+        for error in (lasting, lasting + 8 * draws[1])
+    ]
+    assert gains[0] > 0.9
+    assert gains[1] < 0.3
+
+
+def test_without_day_ahead_prices_the_baseline_knows_that_tomorrow_is_a_weekend():
+    table = market(64)
+    table["price"] += 40 * (table.index.day_of_week < 5)
+    period = period_of(table, history_days=56, battery={"end": "carry"})
+    starts, weekday = period.origin_row[:7], table.index[56 * 24 :: 24].day_of_week[:7]
+    change = np.array(
+        [np.diff(period.prices.base[start : start + 48].reshape(2, 24).mean(axis=1))[0] for start in starts]
+    )
+    assert change[weekday == 4] < -15
+    assert change[weekday == 6] > 15
+    assert np.abs(change[weekday < 4]).max() < 8

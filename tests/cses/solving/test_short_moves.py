@@ -51,9 +51,9 @@ def test_other_cells_take_the_general_kernels(labels):
 def test_a_store_of_days_looks_ahead_for_days():
     table = market(50)
     table["price"] = np.where(table.index.day_of_week < 5, table.price + 40, table.price - 30)
-    cell = CELL._replace(duration=100.0)
+    cell, roles = CELL._replace(duration=100.0), ("price", "day_ahead")  # a baseline that does not show the week
     own, short = (
-        evaluate(period_of(table, battery={"end": "carry"} | more, solver={"n_soc": 100}), [cell])[0]
+        evaluate(period_of(table, roles, battery={"end": "carry"} | more, solver={"n_soc": 100}), [cell])[0]
         for more in ({}, {"lookahead": 24})
     )
     assert own.realized_value > 1.05 * short.realized_value

@@ -62,7 +62,7 @@ class Rules:
     def impact(self, price: Floats) -> Floats:
         """k at each price, in currency/MWh per MW."""
         by_row = price_impact(self.slope_scale * self.supply.slope, self.demand_elasticity, self.elasticity)
-        return np.asarray(by_row[self.supply.row_at(price)])
+        return np.full(np.shape(price), by_row[0]) if len(by_row) == 1 else by_row[self.supply.row_at(price)]
 
     def terms(self, cell: Cell) -> Terms:
         """The cell's battery under these rules."""

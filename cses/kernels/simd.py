@@ -4,12 +4,12 @@ LLVM does not vectorise a loop that looks values up in a table. These types let 
 vector code out. Each operation is one instruction on AVX-512, and a few on other processors.
 An operation takes its width from its vector operands, and `load` from its array's type.
 
-`load`, `pick` and `store` touch one vector from an index on, and check no bounds. That is safe because
-every row that they touch has room to spare: `curve.row_length` leaves more than two vectors after the
-last knot, the rows of short_moves.py have one on each side, the outcome tables are a vector wide, and
-the standard method pads its rows by a block and by the longest move. Indices come from the feasible
-span, which lies inside the grid. The spare floats reach no result: their lanes are masked, or stored
-only to other spare floats. With NUMBA_BOUNDSCHECK=1 the first and last float of each access are
+`load`, `pick` and `store` touch one vector from an index on, and `item` one float. None checks bounds.
+That is safe because every row that they touch has room to spare: `curve.row_length` leaves more than two
+vectors after the last knot, the rows of short_moves.py have one on each side, the outcome tables are a
+vector wide, and the standard method pads its rows by a block and by the longest move. Indices come from
+the feasible span, which lies inside the grid. The spare floats reach no result: their lanes are masked, or
+stored only to other spare floats. With NUMBA_BOUNDSCHECK=1 the first and last float of each access are
 checked, and a test runs the kernels that way.
 """
 
@@ -187,20 +187,48 @@ def running_minimum(context: Any, vector: Any) -> Any:
     return _lanewise(_VECTOR, (vector,), emit)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
+    """To the first of `width` floats."""
     array_type, index_type = signature.args[:2]
-    vector = _LaneType(array_type.dtype, False)
     array = context.make_array(array_type)(context, builder, values[0])
     index = [
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     ]
     if config.BOUNDSCHECK:  # type: ignore[attr-defined]
-        for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(vector.lanes - 1))]):
+        for end in (index, [*index[:-1], builder.add(index[-1], index[-1].type(width - 1))]):
             for axis, (position, size) in enumerate(zip(end, cgutils.unpack_tuple(builder, array.shape), strict=True)):
                 cgutils.do_boundscheck(context, builder, position, size, axis)
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, vector.floats.as_pointer())
+    return cgutils.get_item_pointer(context, builder, array_type, array, index)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = _LaneType(signature.args[0].dtype, False)
+    return builder.bitcast(_pointer(context, builder, signature, values, vector.lanes), vector.floats.as_pointer())
+
+
+@_intrinsic
+def item(context: Any, array: Any, index: Any) -> Any:
+    """`array[index]`. It allows for no negative index, so neighbours can share one address register."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, 1), typ=context.get_value_type(array.dtype))
+
+    return array.dtype(array, index), generate
+
+
+@_intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array[index]` into the cache. A processor does not foresee rows that are read last to first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.bitcast(_pointer(context, builder, signature, values, 1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT32(0), _INT32(3), _INT32(1)])  # to read, in all levels, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate
 
 
 @_intrinsic

@@ -9,7 +9,16 @@ x and y are the levels before and after the stage, and s is the Markov state. `n
 import numpy as np
 
 from cses.arrays import Floats, Integers
-from cses.kernels.analytical.curve import MARGINAL, Span, feasible, make_grid, make_monotone, read_off, row_length
+from cses.kernels.analytical.curve import (
+    MARGINAL,
+    LevelGrid,
+    Span,
+    feasible,
+    make_grid,
+    make_monotone,
+    read_off,
+    row_length,
+)
 from cses.kernels.analytical.outcomes import COLUMNS, list_outcomes, per_state, pool_outcomes
 from cses.kernels.analytical.sharing import (
     SPACING,
@@ -78,6 +87,26 @@ def _next_stretch(stage: int, valued: int, horizon: int, stride: int) -> tuple[i
     return valued if stage >= valued else 0, 1
 
 
+@helper
+def _is_far(lookahead: int, terms: Terms, grid: LevelGrid) -> bool:
+    """Whether so many stages last a day, and four times as long as an empty store takes to reach the end level."""
+    is_long = lookahead * terms.stage_hours > 24 - 1e-6 and lookahead * grid.rise >= 4 * (grid.end - grid.empty)
+    return is_long and not grid.ends_equal
+
+
+@helper
+def _price_shortfall(stages: Stages, t: int, terms: Terms, grid: LevelGrid, ahead: Floats) -> None:
+    """Put a fine in the place of the end level: twice what charging at full power is expected to cost in stage t."""
+    cost = 0.0
+    for state in range(len(ahead)):
+        for o in range(stages.price.shape[2]):
+            price = abs(stages.price[t, state, o]) + 2 * stages.impact[t, state, o] * terms.charge_power
+            cost += stages.state_weight[t, state] * stages.price_weight[t, state, o] * price
+    for state in range(len(ahead)):
+        for j in range(round(grid.empty), round(grid.end)):
+            ahead[state, 0, j] = 2 * cost * (j - grid.end) * grid.cell / terms.charge_efficiency
+
+
 @kernel
 def backward(
     stages: Stages,
@@ -96,7 +125,8 @@ def backward(
     it is valued, its totals are those at its start less those expected at its end, level for level.
     `curves` is empty, or (all valued stages, M, 2, row_length) to receive V and g after each stage.
     `snapshots` is empty, or holds with `curves` what a solve with another end level left: see sharing.py.
-    With `short_moves`, the stages that the end level does not bound are left to short_moves.py.
+    With `short_moves`, the stages that the end level does not bound are left to short_moves.py. That is all
+    of them after a long lookahead, whose far end only steers the plan, and is held by a fine.
     None is like false, and also leaves that kernel uncompiled.
     """
     grid = make_grid(terms, n_soc)
@@ -112,8 +142,11 @@ def backward(
         there, stage, step = feasible(grid, terms, 0, reach), horizon - 1, rounding_step(stages, begin, grid)
         ahead.fill(0.0)
         now.fill(0.0)
+        if short_moves is not None and short_moves and _is_far(horizon - valued, terms, grid):
+            _price_shortfall(stages, begin + stage, terms, grid, ahead)
+            there = feasible(grid, terms, horizon, reach)
         while stage >= 0:
-            if states == 1:
+            if states == 1 and stage < horizon - 1:
                 ahead, now = now, ahead
             elif stage < horizon - 1:
                 _expect(stages.transitions, stages.transition_at[begin + stage], now, there, ahead)

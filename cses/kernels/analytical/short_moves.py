@@ -31,7 +31,20 @@ from cses.kernels.analytical.reward import (
 from cses.kernels.arrays import PRICE_TAKER, Stages, Terms, Views
 from cses.kernels.conditions import in_stage
 from cses.kernels.jit import helper, kernel
-from cses.kernels.simd import LANES, SINGLE_LANES, clip, load, maximum, minimum, spread_singles, store, where
+from cses.kernels.simd import (
+    LANES,
+    SINGLE_LANES,
+    clip,
+    item,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    spread,
+    spread_singles,
+    store,
+    where,
+)
 
 Singles = NDArray[np.float32]
 LONGEST_MOVE = 6  # cells; a longer one is found sooner by the search of threshold.py
@@ -47,6 +60,7 @@ class Rows(NamedTuple):
     now: Singles  # (rows, K, columns)
     ahead: Singles  # (rows, K rounded up to `_TOGETHER`, columns)
     shape: Singles  # (2, K, columns) each cell's mean g, and the fall of g across it
+    blend: Singles  # (2, 1, columns) V and g at the knots, over some states
     matrix: Singles  # (K, K rounded up to whole vectors) the transitions, transposed
     spare: Singles  # like `matrix`
     level: Singles  # (columns,) in cells
@@ -90,11 +104,11 @@ def _expect(work: Rows, rows: int) -> None:
                 a = b = c = d = e = spread_singles(0.0)
                 for following in range(len(matrix)):
                     values = load(now, (row, following, j))
-                    a = a + values * matrix[following, state]
-                    b = b + values * matrix[following, state + 1]
-                    c = c + values * matrix[following, state + 2]
-                    d = d + values * matrix[following, state + 3]
-                    e = e + values * matrix[following, state + 4]
+                    a = a + values * item(matrix, (following, state))
+                    b = b + values * item(matrix, (following, state + 1))
+                    c = c + values * item(matrix, (following, state + 2))
+                    d = d + values * item(matrix, (following, state + 3))
+                    e = e + values * item(matrix, (following, state + 4))
                 for i, total in enumerate((a, b, c, d, e)):
                     store(work.ahead, (row, state + i, j), total)
 
@@ -183,17 +197,30 @@ def _slope(values: Singles, row: int, state: int, charges: Singles, up: int, dow
 
 
 @helper
-def _write_knots(work: Rows, values: Singles, state: int, weight: float, knots: Floats) -> None:
-    """Add a state's V and g to `knots` (2 or more, row_length), laid out as in curve.py."""
-    value, mean, drop = values[0, state, _PAD:], work.shape[0, state, _PAD:], work.shape[1, state, _PAD:]
-    n_soc, to_value, to_marginal = work.n_soc, knots[0, 1:], knots[MARGINAL, 2:]
+def _add_knots(work: Rows, values: Singles, state: int, weight: float) -> None:
+    """Add a state's V and g to `blend`. At a knot, g is the mean of its limits from both sides."""
+    for j in range(_PAD, _PAD + work.n_soc + 1, SINGLE_LANES):
+        level = load(work.level, (j,))
+        below = load(work.shape, (0, state, j - 1)) - load(work.shape, (1, state, j - 1)) * 0.5
+        above = load(work.shape, (0, state, j)) + load(work.shape, (1, state, j)) * 0.5
+        marginal = where(level < 0.5, above, where(level > work.n_soc - 0.5, below, (below + above) * 0.5))
+        store(work.blend, (0, 0, j), load(work.blend, (0, 0, j)) + load(values, (0, state, j)) * weight)
+        store(work.blend, (1, 0, j), load(work.blend, (1, 0, j)) + marginal * weight)
+
+
+@helper
+def _write_knots(work: Rows, knots: Floats) -> None:
+    """Move `blend` to `knots` (2 or more, row_length), laid out as in curve.py."""
+    n_soc = work.n_soc
+    for j in range(0, knots.shape[1], LANES):  # a decision's search needs g not to rise past the last knot
+        store(knots, (0, j), spread(0.0))
+        store(knots, (MARGINAL, j), spread(work.blend[1, 0, _PAD + n_soc]))
+    knots[MARGINAL, 0] = 0.0
     for j in range(n_soc + 1):
-        to_value[j] += weight * value[j]
-    for j in range(n_soc - 1):
-        to_marginal[j] += weight * 0.5 * (mean[j] + mean[j + 1] + 0.5 * (drop[j + 1] - drop[j]))
-    knots[MARGINAL, 1] += weight * (mean[0] + 0.5 * drop[0])
-    for j in range(n_soc + 1, n_soc + 2 + LANES):  # a decision's search needs g not to rise past the last knot
-        knots[MARGINAL, j] += weight * (mean[n_soc - 1] - 0.5 * drop[n_soc - 1])
+        knots[0, 1 + j], knots[MARGINAL, 1 + j] = work.blend[0, 0, _PAD + j], work.blend[1, 0, _PAD + j]
+    for j in range(_PAD, _PAD + n_soc + 1, SINGLE_LANES):
+        store(work.blend, (0, 0, j), spread_singles(0.0))
+        store(work.blend, (1, 0, j), spread_singles(0.0))
 
 
 @kernel
@@ -211,7 +238,7 @@ def step_back_many(
     matrices = _aligned(2, states, -(-padded // SINGLE_LANES) * SINGLE_LANES)
     work = Rows(
         _aligned(rows, states, columns), _aligned(rows, padded, columns), _aligned(2, states, columns),
-        matrices[0], matrices[1], (np.arange(columns) - _PAD).astype(np.float32), n_soc,
+        _aligned(2, 1, columns), matrices[0], matrices[1], (np.arange(columns) - _PAD).astype(np.float32), n_soc,
     )  # fmt: skip
     constants, matrix = np.zeros(3), -1
     for row in range(rows):
@@ -224,6 +251,9 @@ def step_back_many(
     terms = Terms(terms.stage_hours * stride, *terms[1:])
     grid = make_grid(terms, n_soc)
     for t in range(last - stride // 2, first - 1, -stride):
+        for at in range(0, states, LANES):
+            prefetch(stages.price, (max(t - stride, 0), at, 0))
+            prefetch(stages.impact, (max(t - stride, 0), at, 0))
         if t < last - stride // 2:
             if stages.transition_at[t] != matrix:
                 matrix = stages.transition_at[t]
@@ -231,10 +261,9 @@ def step_back_many(
             _expect(work, rows)
         _fit(work, work.ahead)
         for view in range(curves.shape[1] if len(curves) else 0):
-            curves[t - first, view] = 0.0
             for part in range(views.state.shape[2]):
-                state, weight = views.state[t, view, part], views.weight[t, view, part]
-                _write_knots(work, work.ahead, state, weight, curves[t - first, view])
+                _add_knots(work, work.ahead, views.state[t, view, part], views.weight[t, view, part])
+            _write_knots(work, curves[t - first, view])
         for row in range(rows):
             constants[row] += work.ahead[row, 0, _PAD]
         # The same call, with constants that let the compiler drop loops and branches.
@@ -248,7 +277,8 @@ def step_back_many(
     _fit(work, work.now)
     now[:] = 0.0
     for state in range(states):
-        _write_knots(work, work.now, state, 1.0, now[state])
+        _add_knots(work, work.now, state, 1.0)
+        _write_knots(work, now[state])
         for row in range(rows):
             for j in range(n_soc + 1):
                 now[state, row + (row > 0), 1 + j] = work.now[row, state, _PAD + j] + constants[row]

@@ -28,7 +28,9 @@ def chosen_store_text(best: Any) -> str:
 
 def years_text(years: float) -> str:
     """A payback, if there is one."""
-    return "never" if years == math.inf else f"{amount(round(years, 1) or years)} years"
+    if years == math.inf:
+        return "never"
+    return f"{years:.1f} years" if 0.1 <= years < 100 else f"{amount(years)} years"
 
 
 def answer(sizing: xr.Dataset) -> list[str]:

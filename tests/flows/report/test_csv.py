@@ -11,6 +11,8 @@ from flows.commands.size import size
 from flows.output.files import csv_bytes
 from storage import open_results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1+A1", "@SUM(A1)", "\t=1", "\r=1", "  =1", '=A1,"x"\n=B1'])
 def test_a_formula_stays_text_and_a_negative_number_a_number(text):

@@ -16,6 +16,8 @@ from storage import open_results
 from storage.results.variables import NUMBERS
 from sweeps.sizing.amounts import amount, money, percent
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<script src="x.js"></script> & {{ 1 + 1 }} $\\frac$'
 
 

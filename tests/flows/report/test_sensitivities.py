@@ -8,6 +8,8 @@ from flows.figures.view import View
 from flows.report.decision import decision
 from tests.fixtures.made_up import FINE, parabola, results
 
+pytestmark = pytest.mark.slow
+
 ONE = {"efficiency": [0.9], "periodicity": [24], "initial_soc": [0], "objective": ["arbitrage"], "method": ["standard"]}
 COSTS = {"capital_cost": 150_000, "capital_cost_per_mw": 40_000, "fixed_cost": 1e5, "fixed_om": 2000}
 

@@ -13,6 +13,8 @@ from flows.runs.job import Job
 from sweeps.grid import batch
 from tests.fixtures.stores import assert_same_results, plain
 
+pytestmark = pytest.mark.slow
+
 
 def study(money=1.0, slope=1.0, rho=40.0, **axes):
     """Twelve hours at 20 and twelve at 100, with no losses: U = 80 C − slope C² / 6, so C* = 3 (80 − ρ) / slope."""
@@ -58,7 +60,6 @@ def test_it_stops_soon_and_says_why_where_there_is_no_optimum(run, keys, status,
     assert any(words in warning for warning in sizing.attrs["warnings"])
 
 
-@pytest.mark.slow
 def test_an_interrupted_or_failed_run_goes_on_to_the_same_store(run, tmp_path, solved, monkeypatch):
     whole, rounds, fan_out, evaluate = run(study(), "whole"), [], sweep.fan_out, batch.evaluate
     solved.clear()
@@ -86,7 +87,6 @@ def test_an_interrupted_or_failed_run_goes_on_to_the_same_store(run, tmp_path, s
     assert len(solved) == len(set(solved)) == whole.done.size
 
 
-@pytest.mark.slow
 def test_it_grows_along_a_new_axis_to_a_fresh_runs_store(run, tmp_path, solved):
     run(study())
     grown = run(study(slope_scale=[0.5, 1, 3]))
@@ -96,7 +96,6 @@ def test_it_grows_along_a_new_axis_to_a_fresh_runs_store(run, tmp_path, solved):
     np.testing.assert_allclose(cses.size(grown).optimal_capacity.squeeze(), [240, 120, 40], rtol=0.01)
 
 
-@pytest.mark.slow
 def test_a_fixed_power_is_filled_for_twelve_hours(run):
     """With no slope, value grows until the cheap hours run out. The cost per MW moves the NPV alone."""
     keys = study(slope=0, power=7) | {"investment": {"capital_cost": 100_000, "capital_cost_per_mw": 200_000}}

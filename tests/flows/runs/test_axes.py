@@ -7,6 +7,8 @@ import cses
 from storage.results.schema import DIMENSIONS
 from tests.fixtures.stores import assert_same_results, plain, study_keys
 
+pytestmark = pytest.mark.slow
+
 ONE_STORE = {"capacity": [20], "duration": [2]}
 CASES = {
     "slope_scale": ({"slope_scale": [1, 3]}, {"market": {"slope": 6.0}}),

@@ -15,6 +15,8 @@ from flows.runs.steps import progress_lines
 from tests.fixtures.processes import CSES
 from tests.fixtures.stores import assert_same_results, cells_done, files_of, plain, rewrite
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def out(tmp_path):
@@ -41,7 +43,6 @@ def assert_resumes(wide_study, out, undisturbed, solved):
     return check
 
 
-@pytest.mark.slow
 def test_kills_at_seeded_moments_lose_nothing(sweep, out, undisturbed, assert_resumes):
     moments, kept = random.Random(7), 0
     for stage in ("creating", "solving", "solving"):
@@ -62,7 +63,6 @@ def test_kills_at_seeded_moments_lose_nothing(sweep, out, undisturbed, assert_re
     assert [path.name for path in out.iterdir()] == ["results.zarr"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_a_signal_to_the_group_stops_it_cleanly(sweep, out, assert_resumes, number):
     driver = sweep(CELL_SECONDS=0.4)
@@ -74,7 +74,6 @@ def test_a_signal_to_the_group_stops_it_cleanly(sweep, out, assert_resumes, numb
     assert_resumes()
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 def test_a_disk_that_takes_no_more_stops_it_cleanly(wide_study, out, faulty, assert_resumes):
     line = [*CSES, "run", wide_study, "--out", out, "--no-prefect", "--workers", "1"]
@@ -89,7 +88,6 @@ def test_a_disk_that_takes_no_more_stops_it_cleanly(wide_study, out, faulty, ass
     assert_resumes()
 
 
-@pytest.mark.slow
 def test_a_cell_that_kills_its_worker_fails_alone(sweep, wide_study, out):
     rewrite(wide_study, "duration = [1, 2, 4]\nefficiency = [0.8, 0.85, 0.9, 0.95]", "duration = [2]")
     # With no time allowed for it, every restart is as late as one on a busy machine.

@@ -21,6 +21,8 @@ from storage.results.reader import Folder
 from sweeps.grid import batch
 from tests.fixtures.stores import assert_same_results, files_of, plain, study_keys
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def out(tmp_path):

@@ -11,6 +11,8 @@ from flows.runs.sweep import Sweep
 from sweeps.grid import batch
 from tests.fixtures.stores import assert_same_results, study_keys
 
+pytestmark = pytest.mark.slow
+
 CARRY = {"battery": {"end": "carry"}, "sweep": {"capacity": [10, 40]}}
 
 
@@ -69,7 +71,6 @@ def test_nothing_is_reused_after(run, began, study_file, tmp_path, change):
     assert began == {10: 0, 40: 0}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "blocks",
     [

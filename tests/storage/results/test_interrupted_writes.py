@@ -27,6 +27,8 @@ from storage.results.variables import DAILY, FAILURE, FLAGS, NUMBERS
 from storage.results.writer import Store
 from tests.fixtures.processes import free_port
 
+pytestmark = pytest.mark.slow
+
 DAYS = np.arange("2025-01-01", "2025-01-03", dtype="datetime64[D]")
 OPERATIONS = {
     "store": [(LocalStore, "set"), (FsspecStore, "set")],

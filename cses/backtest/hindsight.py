@@ -32,6 +32,8 @@ def capped_hindsight(period: Period, terms: Terms, periodicity: float) -> tuple[
         dearer = terms._replace(cycling_cost=terms.cycling_cost + share * highest)
         return hindsight(period, dearer, periodicity) + share * highest * most_sold
 
+    if bound(_SHADOW_ROUNDING) >= uncapped:  # the cap does not bind
+        return uncapped, uncapped
     least = minimize_scalar(bound, bounds=(0, 1), method="bounded", options={"xatol": _SHADOW_ROUNDING})
     return min(float(least.fun), uncapped), uncapped
 

@@ -22,14 +22,19 @@ _FEWEST_OUTCOMES = 5  # with fewer, V keeps its corners, which only the general 
 
 def for_sweep(stages: Stages, terms: Terms, method: str, window: Integers) -> Solver:
     """The cheapest solver that is accurate on one window: a coarse grid of short moves, or else `refined`."""
-    reference = None
+    reference, tried = None, {}
     for n_soc in _coarse_grids(stages, terms, window) if method == "analytical" else ():
         if reference is None:
             fine = 2 * _first_resolution(stages, terms, method, window)
             reference = Solver(stages, terms, method, fine).backward(window)[0, 0]
         solver = Solver(stages, terms, method, n_soc, short_moves=True)
-        if abs(solver.backward(window)[0, 0] - reference) <= _SWEEP_AGREEMENT * abs(reference):
+        tried[solver] = finest = solver.backward(window)[0, 0]
+        if abs(finest - reference) <= _SWEEP_AGREEMENT * abs(reference):
             return solver
+    # Where price impact keeps trades far below full power, the reference is the coarser one. Then these must agree.
+    settled = [solver for solver, value in tried.items() if abs(value - finest) <= _SWEEP_AGREEMENT / 2 * abs(finest)]
+    if len(settled) > 1:
+        return settled[0]
     return refined(stages, terms, method, window, thorough=False)
 
 

@@ -34,8 +34,11 @@ class _Cases:
         """Which rows are meant, in brackets. One case alone needs no name."""
         if mask.all():
             return " (in every case)" if len(mask) > 1 else ""
-        names = [case_text(row) for row in self.table.loc[mask, self._varying].head(_MOST_NAMED).to_dict("records")]
-        if (more := int(mask.sum()) - len(names)) > 0:
+        # Where one label of one axis picks out the rows, it is their name.
+        shared = [name for name in self._varying if mask.eq(self.table[name] == self.table[name][mask].iloc[0]).all()]
+        rows = self.table.loc[mask, shared[:1] or self._varying].drop_duplicates()
+        names = [case_text(row) for row in rows.head(_MOST_NAMED).to_dict("records")]
+        if (more := len(rows) - len(names)) > 0:
             names.append(f"and {more:,} more of the {len(mask):,} cases")
         listed = "; ".join(names)
         return (

@@ -7,7 +7,7 @@ import numpy as np
 from cses.arrays import Floats
 from cses.backtest.community import FLOWS
 
-PLANNED = 4  # the value, its breakdown, and C U'(C) where that takes a difference
+PLANNED = 4  # the value, its breakdown, and C U'(C)
 SETTLED = 4  # arbitrage, welfare, the resettled value, and the fall in level
 CHECKPOINT_LENGTH = 5 + PLANNED + SETTLED + FLOWS
 

@@ -83,12 +83,11 @@ def _figures(run: Run, hindsight: float, uncapped: float, earlier_days: Floats) 
     checkpoint = _settle_until(run, run.began, run.reusable, daily)
     end = _settle_until(run, checkpoint, run.now, daily)
     arbitrage, welfare, resettled, discharged = end.sums[:SETTLED]
-    marginal = run.now.planned[3] / terms.capacity if run.has_fixed_limits else planned.scaled_marginal
     figures = Figures(
         value=planned.value * per_day,
         arbitrage=planned.arbitrage * per_day,
         welfare=planned.welfare * per_day,
-        capacity_marginal=marginal / period.days,
+        capacity_marginal=run.now.planned[3] / terms.capacity / period.days,
         realized_value=(arbitrage + welfare * (terms.objective == WELFARE)) * per_day,
         realized_arbitrage=arbitrage * per_day,
         realized_welfare=welfare * per_day,

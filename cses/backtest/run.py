@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from cses.backtest.cycle_cap import CycleBudget
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
 from cses.backtest.trading.record import Record
-from cses.kernels.arrays import UNLIMITED, WITH_BREAKDOWN
+from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, WITH_BREAKDOWN
 from cses.solving.resolution import for_sweep, refined
 from cses.solving.solver import Solver, Workspace, may_force_discharge
 
@@ -41,11 +42,15 @@ class Run:
         """(2, stages) MWh before and after each stage."""
         return self.record.held
 
-    @property
+    @cached_property
     def has_fixed_limits(self) -> bool:
-        """Whether some limit in MW stays as it is when the capacity grows."""
-        terms = self.solver.terms
-        return bool(terms.connected) or (terms.charge_power < UNLIMITED and np.isinf(self.cell.duration))
+        """Whether some limit or flow in MW stays as it is when the capacity grows. Fees alone are neither."""
+        terms, site = self.solver.terms, self.period.site
+        if site and (
+            min(terms.import_limit, terms.export_limit) < UNLIMITED or site.load.any() or self.period.output.any()
+        ):
+            return True
+        return bool(terms.charge_power < UNLIMITED and np.isinf(self.cell.duration))
 
     def deciding(self, start: int) -> Solver:
         """The solver for the window from stage `start`, with any shadow cost added to the wear."""
@@ -74,6 +79,8 @@ class Run:
         totals[:, :3] = solver.backward(windows, WITH_BREAKDOWN, kept)
         if self.has_fixed_limits:
             totals[:, 3] = solver.value_slope(windows, "capacity", _DIFFERENCE)
+        else:
+            totals[:, 3] = totals[:, 0] - totals[:, 2] * (solver.terms.objective != PRICE_TAKER)
         if shadow_cost := solver.terms.cycling_cost - self.solver.terms.cycling_cost:
             # The shadow cost is no part of any value. The value's slope in the wear is minus the MWh sold.
             share = shadow_cost / solver.terms.cycling_cost

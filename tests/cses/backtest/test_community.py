@@ -102,6 +102,16 @@ def test_a_day_that_repeats_gives_the_figures_of_arithmetic():
     assert {name: getattr(found, name) for name in expected} == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize("objective", ["price_taker", "arbitrage", "welfare"])
+def test_under_fees_alone_the_capacity_marginal_needs_no_second_solve(objective):
+    fees = {name: CONNECTION[name] for name in ("import_fee", "export_fee")}
+    period = connected(community(24), WAYS[0], ("price",), 1.0, connection=fees, solver={"n_soc": 100})
+    cells = [CELL._replace(capacity=capacity, objective=objective) for capacity in (9.9, 10.0, 10.1)]
+    less, middle, more = evaluate(period, cells)
+    assert not play(period, cells[:1])[0].has_fixed_limits
+    assert middle.capacity_marginal == pytest.approx((more.value - less.value) / 0.2, rel=2e-3)
+
+
 def test_a_load_with_no_fees_and_no_limits_leaves_the_value_as_it_was():
     table, way = community(24), WAYS[0]
     plain, behind = (

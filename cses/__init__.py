@@ -5,6 +5,7 @@ The names in `__all__` are public, and each is imported on first use. The module
 
 import atexit
 import gc
+import os
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -89,6 +90,7 @@ def _own_process() -> None:
     # Imports make a million objects that all stay, and looking for garbage among them takes a third of the time.
     gc.set_threshold(100_000, 50, 50)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
     packages.claim(_LAYERS)
 
 

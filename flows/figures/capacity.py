@@ -32,13 +32,13 @@ def value(results: xr.Dataset | View) -> Figure:
     view = View.of(results)
     own, finance = _solved(view).combination, view.finance
     figure, (panel,) = chart(view, "Value by capacity, U(C)", view.held("capacity"))
-    shown = own.capacity <= _largest_shown(view)
     for (basis, kind), line in zip(_KINDS.items(), LINES, strict=False):
         if BASES[basis] in own.values:
-            yearly = DAYS_PER_YEAR * own.values[BASES[basis]][shown]
-            panel.plot(own.capacity[shown], yearly, label=kind, marker="." * (len(yearly) <= 25), **line)
+            yearly = DAYS_PER_YEAR * own.values[BASES[basis]]
+            panel.plot(own.capacity, yearly, label=kind, marker="." * (len(yearly) <= 25), **line)
+    _zoom_on_optimum(view, panel)
     if finance.has_cost:
-        top, ends = panel.get_ylim()[1], np.array([0, own.capacity[shown][-1]])
+        top, ends = panel.get_ylim()[1], np.array([0, own.capacity[-1]])
         cost = DAYS_PER_YEAR * (finance.hurdle * ends + finance.fixed_daily_cost)
         panel.plot(ends, cost, color=INK, linewidth=1, label="Cost")
         panel.set_ylim(top=top)
@@ -93,13 +93,13 @@ def marginal_value(results: xr.Dataset | View) -> Figure:
         if BASES[basis] in appraisal.combination.values:
             prospect = appraisal.prospect(finance, basis)
             capacity = _traced(prospect)
-            capacity = capacity[capacity <= _largest_shown(view)]
             panel.plot(capacity, prospect.levelised.slope_at(capacity)[0], label=kind, **line)
     if finance.has_cost:
         panel.axhline(finance.hurdle, color=INK, linewidth=1, label="Cost")
         _mark_optimum(view, panel, finance.hurdle)
         if (foreseen := view.best.hindsight_capacity) > 0:
             panel.plot(foreseen, finance.hurdle, "o", color=GREEN, label=f"Hindsight: {energy_text(foreseen)}")
+    _zoom_on_optimum(view, panel, heights=False)
     _finish(view, panel, f"{view.currency} per MWh a day", columns=3)
     figure.caption = (
         "One more MWh is worth building while it earns more over its life than it costs. Each line is the slope of "
@@ -153,11 +153,16 @@ def _solved(view: View) -> Appraisal:
     return view.appraisal
 
 
-def _largest_shown(view: View) -> float:
-    """A solved capacity well past C* and hindsight's. Far larger ones would squeeze those into a corner."""
+def _zoom_on_optimum(view: View, panel: Axes, heights: bool = True) -> None:
+    """End the axes at a solved capacity well past C* and hindsight's. Far larger ones would squeeze those aside."""
     solved, best = view.appraisal.combination.capacity, view.best
-    wanted = 2 * np.fmax(2 * best.optimal_capacity, best.hindsight_capacity) if best.status == INTERIOR else math.inf
-    return float(solved[min(solved.searchsorted(wanted), len(solved) - 1)])
+    beyond = solved[solved >= 2 * np.fmax(2 * best.optimal_capacity, best.hindsight_capacity)]
+    if best.status != INTERIOR or len(beyond) < 2:
+        return
+    panel.set_xlim(right=1.05 * beyond[0])
+    if heights:
+        points = np.concatenate([line.get_xydata() for line in panel.lines])
+        panel.set_ylim(top=1.1 * np.nanmax(points[points[:, 0] <= beyond[0], 1]))
 
 
 def _traced(prospect: Prospect) -> Floats:

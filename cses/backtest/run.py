@@ -14,7 +14,7 @@ from cses.backtest.cycle_cap import CycleBudget
 from cses.backtest.packing import Group
 from cses.backtest.period import Period
 from cses.backtest.trading.record import Record
-from cses.kernels.arrays import PRICE_TAKER, UNLIMITED, WITH_BREAKDOWN
+from cses.kernels.arrays import UNLIMITED, WITH_BREAKDOWN
 from cses.solving.resolution import for_sweep, refined
 from cses.solving.solver import Solver, Workspace, may_force_discharge
 
@@ -80,7 +80,7 @@ class Run:
         if self.has_fixed_limits:
             totals[:, 3] = solver.value_slope(windows, "capacity", _DIFFERENCE)
         else:
-            totals[:, 3] = totals[:, 0] - totals[:, 2] * (solver.terms.objective != PRICE_TAKER)
+            totals[:, 3] = solver.scaled_slope(totals)
         if shadow_cost := solver.terms.cycling_cost - self.solver.terms.cycling_cost:
             # The shadow cost is no part of any value. The value's slope in the wear is minus the MWh sold.
             share = shadow_cost / solver.terms.cycling_cost

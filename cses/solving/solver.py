@@ -117,13 +117,17 @@ class Solver:
         less, more = (replace(self, terms=self.terms._replace(**{name: size * (1 + step)})) for step in (-share, share))
         return (more.backward(windows)[:, 0] - less.backward(windows)[:, 0]) / (2 * share)
 
+    def scaled_slope(self, totals: Floats) -> Floats:
+        """C U'(C) in currency, where power grows with capacity, from rows of the value and its breakdown."""
+        return totals[..., 0] if self.terms.objective == PRICE_TAKER else totals[..., 0] - totals[..., 2]
+
     def expected(self, totals: Floats) -> Expected:
         """Make the value and its breakdown into the figures that they stand for."""
         value, welfare, term = map(float, totals)
+        marginal = float(self.scaled_slope(totals)) / self.terms.capacity
         if self.terms.objective == PRICE_TAKER:
-            return Expected(value, value - term, welfare, value / self.terms.capacity)
-        arbitrage = value - welfare if self.terms.objective == WELFARE else value
-        return Expected(value, arbitrage, welfare, (value - term) / self.terms.capacity)
+            return Expected(value, value - term, welfare, marginal)
+        return Expected(value, value - welfare if self.terms.objective == WELFARE else value, welfare, marginal)
 
 
 def may_force_discharge(stages: Stages, terms: Terms, windows: Integers) -> NDArray[np.bool_]:
